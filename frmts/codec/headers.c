@@ -1,0 +1,247 @@
+#include "codec/headers.h"
+
+#include "codec/backend.h"
+
+bool tili_av1_format(tili_span av1C, tili_format *format, tili_error *err)
+{
+    if (av1C.size < 4)
+        return tili_fail(err, TILI_DAMAGED, "'av1C' is too short");
+    const uint8_t flags = av1C.data[2];
+    *format = tili_integer_format(flags & 0x10 ? 1 : 3, !(flags & 0x40) ? 8
+                                                        : flags & 0x20  ? 12
+                                                                        : 10);
+    return true;
+}
+
+/* ITU-T T.81 B.2.2: the frame header. */
+static bool find_jpeg_frame(tili_span bytes, tili_format *format)
+{
+    tili_cursor cursor = tili_cursor_on(bytes);
+    while (tili_get8(&cursor) == 0xFF)
+    {
+        uint8_t marker;
+        do
+            marker = tili_get8(&cursor);
+        while (marker == 0xFF);
+        if (marker == 0xD8)
+            continue;
+        tili_cursor segment =
+            tili_cursor_on(tili_get_span(&cursor, (uint16_t)(tili_get16(&cursor) - 2)));
+        if ((marker & 0xF0) != 0xC0 || marker == 0xC4 || marker == 0xC8 || marker == 0xCC)
+            continue;
+        const unsigned bits = tili_get8(&segment);
+        tili_get32(&segment);
+        *format = tili_integer_format(tili_get8(&segment), bits);
+        return !segment.overrun && format->channels > 0;
+    }
+    return false;
+}
+
+bool tili_jpeg_format(tili_span jpgC, tili_span start, tili_format *format, tili_error *err)
+{
+    return find_jpeg_frame(jpgC, format) || find_jpeg_frame(start, format) ||
+           tili_fail(err, TILI_DAMAGED, "the JPEG data has no frame header");
+}
+
+/* ITU-T T.800 A.5.1: the SIZ marker segment. */
+static bool parse_j2k_size(tili_cursor *siz, tili_j2k_header *header, tili_error *err)
+{
+    uint32_t fields[8]; /* the far corner, the origin, the tile size, the tile origin */
+    tili_get16(siz);
+    for (int i = 0; i < 8; i++)
+        fields[i] = tili_get32(siz);
+    const unsigned channels = tili_get16(siz);
+    if (!tili_cursor_holds(siz, channels, 3) || !channels || !fields[4] || !fields[5])
+        return tili_fail(err, TILI_DAMAGED, "the JPEG 2000 size header is invalid");
+    const uint8_t depth = siz->data[0];
+    for (size_t c = 0; c < channels; c++)
+        if (c >= TILI_MAX_CHANNELS || siz->data[3 * c] != depth)
+            return tili_fail(err, TILI_UNSUPPORTED,
+                             "JPEG 2000 with over %d components, or with components of different "
+                             "depths, is not supported",
+                             TILI_MAX_CHANNELS);
+    header->width = fields[0] - fields[2];
+    header->height = fields[1] - fields[3];
+    header->tiles = tili_ceil_div(fields[0] - fields[6], fields[4]) *
+                    tili_ceil_div(fields[1] - fields[7], fields[5]);
+    header->format = tili_integer_format(channels, (depth & 0x7FU) + 1);
+    header->format.number = depth & 0x80 ? TILI_SIGNED : TILI_UNSIGNED;
+    return true;
+}
+
+bool tili_parse_j2k_header(tili_span start, tili_j2k_header *header, tili_error *err)
+{
+    enum
+    {
+        SOC = 0xFF4F,
+        SIZ = 0xFF51,
+        COD = 0xFF52,
+        SOT = 0xFF90
+    };
+
+    tili_cursor cursor = tili_cursor_on(start);
+    *header = (tili_j2k_header){0};
+    if (tili_get16(&cursor) != SOC)
+        return tili_fail(err, TILI_DAMAGED, "the data is not a JPEG 2000 codestream");
+    for (unsigned marker; (marker = tili_get16(&cursor)) != SOT && !cursor.overrun;)
+    {
+        tili_cursor segment =
+            tili_cursor_on(tili_get_span(&cursor, (uint16_t)(tili_get16(&cursor) - 2)));
+        if (marker == SIZ && header->format.channels)
+            return tili_fail(err, TILI_DAMAGED, "the JPEG 2000 data has two size headers");
+        if (marker == SIZ && !parse_j2k_size(&segment, header, err))
+            return false;
+        if (marker == COD)
+            header->has_colour_transform = (tili_get(&segment, 5) & 0xFF) != 0;
+    }
+    return header->format.channels ||
+           tili_fail(err, TILI_DAMAGED, "the JPEG 2000 data has no size header");
+}
+
+/* ISO/IEC 14496-15 8.3.3.1: byte positions in HEVCDecoderConfigurationRecord. */
+enum
+{
+    HVCC_CHROMA = 16,
+    HVCC_LUMA_DEPTH = 17,
+    HVCC_CHROMA_DEPTH = 18,
+    HVCC_LENGTH_SIZE = 21,
+    HVCC_ARRAYS = 22
+};
+
+enum
+{
+    NAL_VPS = 32,
+    NAL_SPS = 33
+};
+
+bool tili_hevc_format(tili_span hvcC, tili_format *format, tili_error *err)
+{
+    if (hvcC.size <= HVCC_ARRAYS)
+        return tili_fail(err, TILI_DAMAGED, "'hvcC' is too short");
+    const bool grey = (hvcC.data[HVCC_CHROMA] & 3) == 0;
+    if (!grey && (hvcC.data[HVCC_LUMA_DEPTH] & 7) != (hvcC.data[HVCC_CHROMA_DEPTH] & 7))
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "HEVC with different depths for luma and chroma is not supported");
+    *format = tili_integer_format(grey ? 1 : 3, 8U + (hvcC.data[HVCC_LUMA_DEPTH] & 7));
+    return true;
+}
+
+/* The start of a NAL unit without its emulation prevention bytes, read bit by bit. */
+typedef struct nal_bits
+{
+    uint8_t bytes[160];
+    size_t size, position;
+} nal_bits;
+
+static nal_bits unescape(tili_span nal)
+{
+    nal_bits bits = {{0}, 0, 0};
+    for (size_t i = 0; i < nal.size && bits.size < sizeof bits.bytes; i++)
+        if (i < 2 || nal.data[i] != 3 || nal.data[i - 1] != 0 || nal.data[i - 2] != 0)
+            bits.bytes[bits.size++] = nal.data[i];
+    return bits;
+}
+
+static uint32_t get_bits(nal_bits *bits, unsigned count)
+{
+    uint32_t value = 0;
+    for (; count > 0; count--, bits->position++)
+        value = value << 1 | (bits->position / 8 < bits->size
+                                  ? bits->bytes[bits->position / 8] >> (7 - bits->position % 8) & 1U
+                                  : 0);
+    return value;
+}
+
+static uint32_t get_golomb(nal_bits *bits)
+{
+    unsigned zeros = 0;
+    while (zeros < 31 && !get_bits(bits, 1))
+        zeros++;
+    return (1U << zeros) - 1 + get_bits(bits, zeros);
+}
+
+/* ITU-T H.265 7.3.2.2, up to pic_height_in_luma_samples. */
+static bool check_sps(const tili_coding *coding, tili_span nal, tili_error *err)
+{
+    enum
+    {
+        MAX_CROPPED = 128,
+        PROFILE_BITS = 88
+    };
+
+    nal_bits bits = unescape(nal);
+    bits.position = 20;
+    const unsigned sub_layers = get_bits(&bits, 3);
+    bits.position += 1 + PROFILE_BITS + 8;
+    size_t skipped = 0;
+    for (unsigned i = 0; sub_layers > 0 && i < 8; i++)
+    {
+        const uint32_t present = get_bits(&bits, 2);
+        if (i < sub_layers)
+            skipped += (present & 2 ? PROFILE_BITS : 0) + (present & 1 ? 8 : 0);
+    }
+    bits.position += skipped;
+    get_golomb(&bits);
+    if (get_golomb(&bits) == 3)
+        bits.position++;
+    const uint32_t width = get_golomb(&bits), height = get_golomb(&bits);
+    const bool plausible = width >= coding->width && height >= coding->height &&
+                           width - coding->width <= MAX_CROPPED &&
+                           height - coding->height <= MAX_CROPPED;
+    return plausible || tili_fail_tile_size(coding, width, height, err);
+}
+
+static bool visit_nal(const tili_coding *coding, tili_span nal, tili_nal_visitor visit,
+                      void *context, tili_error *err)
+{
+    if (nal.size < 2)
+        return tili_fail(err, TILI_DAMAGED, "the HEVC data is cut short");
+    const bool base_layer = !(nal.data[0] & 1) && !(nal.data[1] >> 3);
+    if (!base_layer)
+        return true;
+    return (nal.data[0] >> 1 & 63) == NAL_SPS && !check_sps(coding, nal, err)
+               ? false
+               : visit(context, nal, err);
+}
+
+bool tili_visit_hevc_nals(const tili_coding *coding, tili_span tile, tili_nal_visitor visit,
+                          void *context, tili_error *err)
+{
+    tili_cursor cursor = tili_cursor_on(coding->config);
+    tili_get_span(&cursor, HVCC_LENGTH_SIZE);
+    const unsigned length_bytes = (tili_get8(&cursor) & 3U) + 1;
+    for (unsigned arrays = tili_get8(&cursor); arrays > 0; arrays--)
+    {
+        tili_get8(&cursor);
+        for (unsigned count = tili_get16(&cursor); count > 0; count--)
+            if (!visit_nal(coding, tili_get_span(&cursor, tili_get16(&cursor)), visit, context,
+                           err))
+                return false;
+    }
+    for (cursor = tili_cursor_on(tile); cursor.left > 0;)
+        if (!visit_nal(coding, tili_get_span(&cursor, tili_get(&cursor, length_bytes)), visit,
+                       context, err))
+            return false;
+    return true;
+}
+
+void tili_put_hevc_config(const tili_span parameter_sets[3], tili_format format,
+                          unsigned chroma_format, tili_buffer *out)
+{
+    const nal_bits sps = unescape(parameter_sets[1]);
+    tili_put(out, 1, 1);
+    tili_put_bytes(out, sps.bytes + 3, 12); /* the general profile, tier and level */
+    tili_put(out, 0xF000FC, 3);             /* no spatial segmentation, no parallelism */
+    tili_put(out, 0xFC | chroma_format, 1);
+    tili_put(out, 0xF8 | (format.bits - 8), 1);
+    tili_put(out, 0xF8 | (format.bits - 8), 1);
+    tili_put(out, 0x0F, 3); /* no frame rate; one temporal layer; 4-byte lengths */
+    tili_put(out, 3, 1);
+    for (unsigned i = 0; i < 3; i++)
+    {
+        tili_put(out, 0x80 | (NAL_VPS + i), 1);
+        tili_put(out, 1, 2);
+        tili_put(out, parameter_sets[i].size, 2);
+        tili_put_bytes(out, parameter_sets[i].data, parameter_sets[i].size);
+    }
+}

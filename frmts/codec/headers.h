@@ -1,0 +1,32 @@
+/* The little of each bitstream that we read ourselves: enough to know a tile's format without
+ * decoding it, and to refuse an oversized one before a decoder allocates it. */
+#ifndef TILI_CODEC_HEADERS_H
+#define TILI_CODEC_HEADERS_H
+
+#include "codec/codec.h"
+
+bool tili_hevc_format(tili_span hvcC, tili_format *format, tili_error *err);
+bool tili_av1_format(tili_span av1C, tili_format *format, tili_error *err);
+bool tili_jpeg_format(tili_span jpgC, tili_span start, tili_format *format, tili_error *err);
+
+typedef struct tili_j2k_header
+{
+    uint32_t width, height;
+    uint64_t tiles; /* of the codestream's own tiling */
+    tili_format format;
+    bool has_colour_transform;
+} tili_j2k_header;
+
+bool tili_parse_j2k_header(tili_span start, tili_j2k_header *header, tili_error *err);
+
+typedef bool (*tili_nal_visitor)(void *context, tili_span nal, tili_error *err);
+
+/* Visits the parameter sets of the configuration, then the NAL units of the tile. */
+bool tili_visit_hevc_nals(const tili_coding *coding, tili_span tile, tili_nal_visitor visit,
+                          void *context, tili_error *err);
+
+/* Adds the payload of 'hvcC' for a VPS, an SPS and a PPS. */
+void tili_put_hevc_config(const tili_span parameter_sets[3], tili_format format,
+                          unsigned chroma_format, tili_buffer *out);
+
+#endif

@@ -1,0 +1,122 @@
+/* HEVC encoding with x265: every tile is an IDR picture of one long stream at a constant QP. */
+#include "codec/backend.h"
+#include "codec/headers.h"
+
+#include <x265.h>
+
+typedef struct encoder_state
+{
+    const x265_api *api;
+    x265_param *param;
+    x265_encoder *encoder;
+} encoder_state;
+
+static void release(void *opaque)
+{
+    encoder_state *state = opaque;
+    if (state->encoder)
+        state->api->encoder_close(state->encoder);
+    if (state->param)
+        state->api->param_free(state->param);
+}
+
+/* Each step costs time and saves bytes at equal PSNR; doc/performance.md has the figures. */
+static void set_effort(x265_param *param, int effort)
+{
+    param->minCUSize = effort >= 5 ? 8 : 16;
+    param->bEnableSignHiding = effort >= 2;
+    param->rdoqLevel = effort >= 3 ? 2 : 0;
+    param->bEnableSAO = effort >= 4;
+    param->rdLevel = effort >= 7 ? 6 : 2;
+    param->tuQTMaxIntraDepth = effort >= 8 ? 2 : 1;
+}
+
+static void set_parameters(x265_param *param, const tili_encoding *encoding)
+{
+    const bool grey = encoding->format.channels == 1;
+    param->sourceWidth = (int)encoding->width;
+    param->sourceHeight = (int)encoding->height;
+    param->internalCsp = grey                     ? X265_CSP_I400
+                         : tili_shift_y(encoding) ? X265_CSP_I420
+                         : tili_shift_x(encoding) ? X265_CSP_I422
+                                                  : X265_CSP_I444;
+    param->maxCUSize = TILI_MIN(encoding->width, encoding->height) >= 32 ? 32 : 16;
+    param->fpsNum = param->fpsDenom = 1;
+    param->logLevel = X265_LOG_NONE;
+    param->bAnnexB = param->bEmitInfoSEI = param->bEmitVUITimingInfo = param->bRepeatHeaders = 0;
+
+    /* One picture in, one out, on one thread: the tiles are what runs in parallel. */
+    param->numaPools = "none";
+    param->frameNumThreads = param->keyframeMax = param->keyframeMin = 1;
+    param->bEnableWavefront = param->bOpenGOP = param->bframes = param->lookaheadDepth =
+        param->lookaheadSlices = 0;
+
+    param->rc.rateControlMode = X265_RC_CQP;
+    param->rc.qp = tili_quality_qp(encoding->quality);
+    param->rc.ipFactor = 1;
+    param->bLossless = encoding->lossless;
+    set_effort(param, encoding->effort);
+
+    const tili_colour colour = tili_full_range(tili_matrix_of(encoding));
+    param->vui.bEnableVideoSignalTypePresentFlag = param->vui.bEnableColorDescriptionPresentFlag =
+        param->vui.bEnableVideoFullRangeFlag = 1;
+    param->vui.colorPrimaries = colour.primaries;
+    param->vui.transferCharacteristics = colour.transfer;
+    param->vui.matrixCoeffs = colour.matrix;
+    param->vui.bEnableChromaLocInfoPresentFlag = param->vui.chromaSampleLocTypeTopField =
+        param->vui.chromaSampleLocTypeBottomField = (int)tili_shift_y(encoding);
+}
+
+static bool start(void *opaque, const tili_encoding *encoding, tili_buffer *config, tili_error *err)
+{
+    encoder_state *state = opaque;
+    state->api = x265_api_get((int)encoding->format.bits);
+    if (!state->api)
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "this x265 cannot write %u bits; use COMPRESS=AV1 or JPEG2000",
+                         encoding->format.bits);
+    state->param = state->api->param_alloc();
+    if (!state->param)
+        return tili_fail_memory(err);
+    if (state->api->param_default_preset(state->param, "ultrafast", "psnr") == 0)
+    {
+        set_parameters(state->param, encoding);
+        state->encoder = state->api->encoder_open(state->param);
+    }
+    x265_nal *nals;
+    uint32_t count;
+    if (!state->encoder || state->api->encoder_headers(state->encoder, &nals, &count) < 0 ||
+        count < 3)
+        return tili_fail(err, TILI_UNSUPPORTED, "x265 could not start on tiles of %u x %u",
+                         encoding->width, encoding->height);
+    tili_span sets[3];
+    for (int i = 0; i < 3; i++)
+        sets[i] = (tili_span){nals[i].payload + 4, nals[i].sizeBytes - 4};
+    tili_put_hevc_config(sets, encoding->format, (unsigned)state->param->internalCsp, config);
+    return true;
+}
+
+static bool encode(void *opaque, const tili_encoding *encoding, const tili_picture *picture,
+                   tili_buffer *out, tili_error *err)
+{
+    encoder_state *state = opaque;
+    x265_picture input;
+    state->api->picture_init(state->param, &input);
+    input.sliceType = X265_TYPE_IDR;
+    input.bitDepth = (int)encoding->format.bits;
+    for (unsigned c = 0; c < picture->format.channels; c++)
+    {
+        input.planes[c] = (void *)picture->planes[c].data;
+        input.stride[c] = (int)picture->planes[c].stride;
+    }
+    x265_nal *nals;
+    uint32_t count;
+    if (state->api->encoder_encode(state->encoder, &nals, &count, &input, NULL) != 1)
+        return tili_fail(err, TILI_NO_MEMORY, "x265 failed to encode a tile");
+    for (uint32_t i = 0; i < count; i++)
+        if (nals[i].type < NAL_UNIT_VPS)
+            tili_put_bytes(out, nals[i].payload, nals[i].sizeBytes);
+    return true;
+}
+
+const tili_encoder_ops tili_x265_encoder = {sizeof(encoder_state), false, start, encode, release};

@@ -1,0 +1,29 @@
+/* The bytes of an item, wherever its extents lie. All of it may be called from several threads. */
+#ifndef TILI_HEIF_ITEM_DATA_H
+#define TILI_HEIF_ITEM_DATA_H
+
+#include "heif/model.h"
+
+/* Reads a range of the item's data. */
+bool tili_item_read(const tili_heif *heif, const tili_item *item, tili_range range, void *data,
+                    tili_error *err);
+
+/* Adds a range to `out`, once the file's length and TILI_MAX_BYTES allow its size. */
+bool tili_item_append(const tili_heif *heif, const tili_item *item, tili_range range,
+                      tili_buffer *out, tili_error *err);
+
+/* Adds the whole item to `out`. */
+bool tili_item_load(const tili_heif *heif, const tili_item *item, tili_buffer *out,
+                    tili_error *err);
+
+typedef struct tili_range_list
+{
+    tili_range *at; /* for free() */
+    size_t count;
+} tili_range_list;
+
+/* Adds the ranges of the file that hold a range of the item's data. */
+bool tili_item_locate(const tili_heif *heif, const tili_item *item, tili_range range,
+                      tili_range_list *list, tili_error *err);
+
+#endif

@@ -1,0 +1,16 @@
+/* Bytes -> model. */
+#ifndef TILI_HEIF_PARSE_H
+#define TILI_HEIF_PARSE_H
+
+#include "heif/model.h"
+
+/* Whether a file's first bytes are an 'ftyp' box with a HEIF brand. */
+bool tili_looks_like_heif(tili_span start);
+
+/* One entry of 'ipma' or 'tipa': an index into 'ipco' from 1, or 0 for none. */
+uint32_t tili_get_property_index(tili_cursor *cursor, uint32_t flags, bool *essential);
+
+/* Reads 'ftyp' and 'meta' and nothing else. `io` must outlive the model. */
+tili_heif *tili_heif_open(const tili_io *io, const tili_limits *limits, tili_error *err);
+
+#endif

@@ -1,0 +1,148 @@
+#include "image/open.h"
+
+#include "image/transform.h"
+
+#include <string.h>
+
+/* Item types that hold no image. Any other with an 'ispe' does, if in a codec that we lack. */
+bool tili_is_image_item(const tili_heif *heif, const tili_item *item)
+{
+    if (item->type == TILI_4CC("iden") && tili_references_from(heif, item->id, "dimg").count == 0)
+        return false;
+    return item->type != TILI_4CC("mime") && item->type != TILI_4CC("rgan") &&
+           tili_find_property(heif, item->id, "ispe").type;
+}
+
+static const tili_image_kind *kind_of(uint32_t type)
+{
+    static const struct
+    {
+        const char *type;
+        const tili_image_kind *kind;
+    } KINDS[] = {{"tili", &tili_tili_kind},
+                 {"grid", &tili_grid_kind},
+                 {"unci", &tili_unci_kind},
+                 {"iovl", &tili_overlay_kind},
+                 {"iden", &tili_identity_kind}};
+
+    for (size_t i = 0; i < TILI_COUNT(KINDS); i++)
+        if (type == TILI_4CC(KINDS[i].type))
+            return KINDS[i].kind;
+    return &tili_single_kind;
+}
+
+bool tili_item_size(const tili_heif *heif, uint32_t id, uint32_t *width, uint32_t *height,
+                    tili_error *err)
+{
+    const tili_box ispe = tili_find_property(heif, id, "ispe");
+    tili_cursor cursor = tili_cursor_on(ispe.payload);
+    tili_get_full_box(&cursor);
+    *width = tili_get32(&cursor);
+    *height = tili_get32(&cursor);
+    return ispe.type ? tili_cursor_check(&cursor, "ispe", err)
+                     : tili_fail(err, TILI_DAMAGED,
+                                 "the 'ispe' property, which gives its size, is missing");
+}
+
+bool tili_check_essential(tili_box property, tili_error *err)
+{
+    static const char KNOWN[][5] = {
+        "ispe", "pixi", "colr", "hvcC", "av1C", "jpgC", "j2kH", "uncC", "cmpd", "cmpC", "icef",
+        "tilC", "auxC", "irot", "imir", "clap", "pasp", "clli", "mdcv", "cclv", "amve", "reve",
+        "ndwt", "udes", "altt", "crtt", "mdft", "mcrs", "mtxf", "tiep", "rloc", "mskC", "a1lx"};
+    for (size_t i = 0; i < TILI_COUNT(KNOWN); i++)
+        if (property.type == TILI_4CC(KNOWN[i]))
+            return true;
+    /* The default operating point and "any layer" ask for what decoders do anyway. */
+    tili_cursor cursor = tili_cursor_on(property.payload);
+    if ((property.type == TILI_4CC("a1op") && tili_get8(&cursor) == 0) ||
+        (property.type == TILI_4CC("lsel") && tili_get16(&cursor) == 0xFFFF))
+        return true;
+    return tili_fail(err, TILI_UNSUPPORTED, "the essential property '%s' is not supported",
+                     tili_4cc_text(property.type).text);
+}
+
+bool tili_check_item_properties(const tili_heif *heif, uint32_t id, tili_error *err)
+{
+    const tili_associations links = tili_associations_of(heif, id);
+    for (size_t i = 0; i < links.count; i++)
+        if (links.at[i].essential &&
+            !tili_check_essential(heif->properties[links.at[i].property], err))
+            return false;
+    return true;
+}
+
+bool tili_take_item_properties(const tili_heif *heif, uint32_t id, tili_coding *coding,
+                               tili_error *err)
+{
+    const tili_associations links = tili_associations_of(heif, id);
+    for (size_t i = 0; i < links.count; i++)
+        if (!tili_coding_take(coding, heif->properties[links.at[i].property], err))
+            return false;
+    return true;
+}
+
+bool tili_finish_from_sample(const tili_heif *heif, const tili_item *item, tili_range range,
+                             tili_coding *coding, tili_error *err)
+{
+    enum
+    {
+        SAMPLE_SIZE = 1 << 18
+    }; /* Exif and ICC segments may precede a JPEG's frame header */
+
+    tili_buffer sample = {0};
+    range.size = TILI_MIN(range.size, SAMPLE_SIZE);
+    const bool ok = tili_item_append(heif, item, range, &sample, err) &&
+                    tili_coding_finish(coding, tili_buffer_span(&sample), &heif->limits, err);
+    tili_buffer_free(&sample);
+    return ok;
+}
+
+bool tili_item_coding(tili_opening opening, const tili_item *item, tili_coding *coding,
+                      tili_error *err)
+{
+    const tili_heif *heif = opening.heif;
+    if (!tili_coding_begin(coding, item->type, err) ||
+        !tili_item_size(heif, item->id, &coding->width, &coding->height, err) ||
+        !tili_take_item_properties(heif, item->id, coding, err))
+        return false;
+    coding->luma_only = opening.luma_only;
+    if (tili_coding_needs_sample(coding))
+        return tili_finish_from_sample(heif, item, (tili_range){0, item->size}, coding, err);
+    return tili_coding_finish(coding, (tili_span){0}, &heif->limits, err);
+}
+
+static tili_image *open_item(tili_opening opening, const tili_item *item, tili_error *err)
+{
+    enum
+    {
+        ITEMS_PER_INPUT = 256
+    }; /* an open image costs far more than an item does */
+
+    const tili_limits *limits = &opening.heif->limits;
+    if (!tili_within_limit(limits, TILI_MAX_NESTING, opening.depth++, err) ||
+        !tili_within_limit(limits, TILI_MAX_ITEMS, (*opening.opened)++ * ITEMS_PER_INPUT, err) ||
+        !tili_check_item_properties(opening.heif, item->id, err))
+        return NULL;
+    const tili_image_kind *kind = kind_of(item->type);
+    tili_image *image = tili_image_create(kind->size, kind->ops, opening.heif, item, err);
+    if (image && kind->open(image, opening, err) && tili_image_measure(image, err))
+        return tili_apply_transforms(image, item->id, err);
+    tili_image_destroy(image);
+    return NULL;
+}
+
+tili_image *tili_open_input(tili_opening opening, uint32_t id, tili_error *err)
+{
+    const tili_item *item = tili_require_item(opening.heif, id, err);
+    tili_image *image = item ? open_item(opening, item, err) : NULL;
+    if (item && !image && (opening.depth == 0 || err->status != TILI_OVER_LIMIT))
+        tili_error_prefix(err, "item %u ('%s')", id, tili_4cc_text(item->type).text);
+    return image;
+}
+
+tili_image *tili_open_image(const tili_heif *heif, uint32_t id, bool luma_only, tili_error *err)
+{
+    uint64_t opened = 0;
+    return tili_open_input((tili_opening){heif, luma_only, 0, &opened}, id, err);
+}

@@ -1,0 +1,56 @@
+/* Items -> images. */
+#ifndef TILI_IMAGE_OPEN_H
+#define TILI_IMAGE_OPEN_H
+
+#include "image/image.h"
+
+/* Opens an item with its rotation, mirroring and crop applied. With `luma_only`, for alpha and
+ * other auxiliary images, the result has one channel. The model must outlive the image. */
+tili_image *tili_open_image(const tili_heif *heif, uint32_t id, bool luma_only, tili_error *err);
+
+bool tili_is_image_item(const tili_heif *heif, const tili_item *item);
+
+/* The 'ispe' property. */
+bool tili_item_size(const tili_heif *heif, uint32_t id, uint32_t *width, uint32_t *height,
+                    tili_error *err);
+
+/* The rest is for the implementations. */
+typedef struct tili_opening
+{
+    const tili_heif *heif;
+    bool luma_only;
+    unsigned depth;
+    uint64_t *opened; /* images so far: shared inputs could otherwise multiply without end */
+} tili_opening;
+
+/* Opens an input of a derived image. */
+tili_image *tili_open_input(tili_opening opening, uint32_t id, tili_error *err);
+
+/* Fails, naming it, for an essential property that we do not know. */
+bool tili_check_essential(tili_box property, tili_error *err);
+bool tili_check_item_properties(const tili_heif *heif, uint32_t id, tili_error *err);
+
+/* Gives an item's properties to tili_coding_take. */
+bool tili_take_item_properties(const tili_heif *heif, uint32_t id, tili_coding *coding,
+                               tili_error *err);
+
+/* Calls tili_coding_finish with the start of the range as the sample. */
+bool tili_finish_from_sample(const tili_heif *heif, const tili_item *item, tili_range range,
+                             tili_coding *coding, tili_error *err);
+
+/* The finished coding of a coded item, as one tile of the size in its 'ispe'. */
+bool tili_item_coding(tili_opening opening, const tili_item *item, tili_coding *coding,
+                      tili_error *err);
+
+/* Each fills in an image made by tili_image_create with the size that its type's row gives. */
+typedef struct tili_image_kind
+{
+    const tili_image_ops *ops;
+    size_t size;
+    bool (*open)(tili_image *image, tili_opening opening, tili_error *err);
+} tili_image_kind;
+
+extern const tili_image_kind tili_single_kind, tili_unci_kind, tili_grid_kind, tili_tili_kind,
+    tili_overlay_kind, tili_identity_kind;
+
+#endif

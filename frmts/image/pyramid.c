@@ -1,0 +1,217 @@
+/* A 'pymd' group is read for its members alone. Its three forms, and 'pmdp', differ only in tile
+ * counts and binnings that writers get wrong and that the layers state themselves. */
+#include "image/pyramid.h"
+
+#include "image/grid.h"
+#include "image/open.h"
+#include "image/transform.h"
+
+#include <stdlib.h>
+
+static uint64_t area_of(const tili_heif *heif, uint32_t id)
+{
+    uint32_t width, height;
+    tili_error ignored = {0};
+    return tili_item_size(heif, id, &width, &height, &ignored) ? (uint64_t)width * height : 0;
+}
+
+static uint32_t largest_member(const tili_heif *heif, const tili_group *group,
+                               uint32_t first_choice)
+{
+    uint32_t largest = first_choice;
+    for (size_t i = 0; i < group->member_count; i++)
+        if (area_of(heif, group->members[i]) > area_of(heif, largest))
+            largest = group->members[i];
+    return largest;
+}
+
+uint32_t tili_main_image(const tili_heif *heif)
+{
+    uint32_t id = heif->primary;
+    for (size_t i = 0; !tili_find_item(heif, id) && i < heif->item_count; i++)
+        if (!heif->items[i].hidden && tili_is_image_item(heif, &heif->items[i]))
+            id = heif->items[i].id;
+    const tili_group *group = tili_find_group_with(heif, "pymd", id);
+    return group ? largest_member(heif, group, id) : id;
+}
+
+static void free_layer(tili_layer *layer)
+{
+    for (int part = 0; part < TILI_PART_COUNT; part++)
+        tili_image_destroy(layer->parts[part]);
+    *layer = (tili_layer){0};
+}
+
+void tili_pyramid_free(tili_pyramid *pyramid)
+{
+    for (unsigned i = 0; i < TILI_MAX_LAYERS; i++)
+        free_layer(&pyramid->layers[i]);
+    *pyramid = (tili_pyramid){0};
+}
+
+/* Alpha may instead hang on the input of an 'iden' item, or on each tile of a grid. */
+static bool open_inherited_alpha(const tili_image *image, tili_image **alpha, tili_error *err)
+{
+    const tili_heif *heif = image->heif;
+    const tili_item *item = image->item;
+    const tili_references inputs = tili_references_from(heif, item->id, "dimg");
+    const uint32_t id = inputs.count ? tili_find_part(heif, inputs.at[0].to, TILI_PART_ALPHA) : 0;
+    if (id && item->type == TILI_4CC("grid"))
+        *alpha = tili_open_grid_alpha(heif, item, err);
+    else if (id && item->type == TILI_4CC("iden"))
+        *alpha = tili_apply_transforms(tili_open_image(heif, id, true, err), item->id, err);
+    else
+        return true;
+    return *alpha != NULL;
+}
+
+static bool check_part(const tili_image *image, const tili_image *part, tili_part role,
+                       tili_error *err)
+{
+    const bool bytes = part->format.bytes == 1 && part->format.number == TILI_UNSIGNED;
+    const bool fits_validity =
+        image->format.bytes <= 2 && image->format.channels <= 3 && part->planes == image->planes;
+    if (role == TILI_PART_ALPHA || (bytes && (role == TILI_PART_MASK || fits_validity)))
+        return true;
+    return tili_fail(err, TILI_DAMAGED, "item %u does not fit the image that it masks",
+                     part->item->id);
+}
+
+static bool open_layer(const tili_heif *heif, uint32_t id, tili_layer *layer, tili_error *err)
+{
+    tili_image *image = layer->parts[TILI_PART_IMAGE] = tili_open_image(
+        heif, id, *tili_auxiliary_type(heif, id) && tili_references_to(heif, id, "dimg").count == 0,
+        err);
+    if (!image)
+        return false;
+    for (tili_part part = TILI_PART_ALPHA; part < TILI_PART_COUNT; part++)
+    {
+        const uint32_t part_id = tili_find_part(heif, id, part);
+        tili_image **slot = &layer->parts[part];
+        if (part_id)
+            *slot = tili_open_image(heif, part_id, true, err);
+        else if (part == TILI_PART_ALPHA && !open_inherited_alpha(image, slot, err))
+            return false;
+        if (!part_id && !*slot)
+            continue;
+        *slot = tili_fit_auxiliary(*slot, image, err);
+        if (!*slot || !check_part(image, *slot, part, err))
+            return false;
+    }
+    image->validity = layer->parts[TILI_PART_VALIDITY];
+    return true;
+}
+
+static bool can_stand_for(const tili_layer *layer, const tili_layer *finer)
+{
+    for (int part = 0; part < TILI_PART_VALIDITY; part++)
+    {
+        const tili_image *own = layer->parts[part], *wanted = finer->parts[part];
+        if (wanted && (!own || !tili_format_equal(own->format, wanted->format) ||
+                       own->planes != wanted->planes || own->width > wanted->width ||
+                       own->height > wanted->height))
+            return false;
+    }
+    return true;
+}
+
+static void add_overview(const tili_heif *heif, uint32_t id, bool is_thumbnail,
+                         tili_pyramid *pyramid)
+{
+    tili_layer *layer = &pyramid->layers[pyramid->count], *finer = layer - 1;
+    tili_error err = {0};
+    if (open_layer(heif, id, layer, &err) &&
+        (can_stand_for(layer, finer) ||
+         tili_fail(&err, TILI_UNSUPPORTED,
+                   "item %u has other bands or another shape than the image", id)))
+    {
+        for (int part = 0; part < TILI_PART_COUNT; part++)
+            if (finer->parts[part])
+                finer->parts[part]->coarser = layer->parts[part];
+        pyramid->count++;
+        return;
+    }
+    free_layer(layer);
+    if (!is_thumbnail)
+        tili_error_set(&pyramid->skipped, err.status, "%s", err.message);
+}
+
+bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid, tili_error *err)
+{
+    if (!open_layer(heif, id, pyramid->layers, err))
+        return false;
+    pyramid->count = 1;
+    const tili_group *group = tili_find_group_with(heif, "pymd", id);
+    const tili_references thumbnails = tili_references_to(heif, id, "thmb");
+    uint64_t above = area_of(heif, id);
+    for (unsigned tries = 1; tries < TILI_MAX_LAYERS; tries++)
+    {
+        uint32_t next = 0;
+        uint64_t next_area = 0;
+        for (size_t i = 0; i < (group ? group->member_count : thumbnails.count); i++)
+        {
+            const uint32_t candidate = group ? group->members[i] : thumbnails.at[i].from;
+            const uint64_t area = area_of(heif, candidate);
+            if (area < above && area > next_area)
+            {
+                next = candidate;
+                next_area = area;
+            }
+        }
+        if (next_area == 0)
+            break;
+        add_overview(heif, next, !group, pyramid);
+        above = next_area;
+    }
+    return true;
+}
+
+static bool is_tile(const tili_heif *heif, uint32_t id)
+{
+    const tili_references users = tili_references_to(heif, id, "dimg");
+    const tili_item *user = users.count ? tili_find_item(heif, users.at[0].from) : NULL;
+    return (user && user->type == TILI_4CC("grid")) || tili_references_from(heif, id, "tbas").count;
+}
+
+static bool stands_alone(const tili_heif *heif, const tili_item *item)
+{
+    if (!tili_is_image_item(heif, item) || is_tile(heif, item->id) ||
+        tili_references_from(heif, item->id, "thmb").count ||
+        tili_references_to(heif, item->id, "mask").count)
+        return false;
+    return tili_references_from(heif, item->id, "auxl").count
+               ? tili_part_of(heif, item) == TILI_PART_IMAGE
+               : !item->hidden;
+}
+
+bool tili_list_images(const tili_heif *heif, uint32_t **ids, size_t *count, tili_error *err)
+{
+    enum
+    {
+        BY_ITSELF,
+        OVERVIEW,
+        BASE
+    };
+
+    uint8_t *roles = tili_alloc(heif->item_count, 1, err);
+    *count = 0;
+    *ids = roles ? tili_alloc(heif->item_count, sizeof **ids, err) : NULL;
+    for (size_t g = 0; *ids && g < heif->group_count; g++)
+    {
+        const tili_group *group = &heif->groups[g];
+        const uint32_t base = group->type == TILI_4CC("pymd") && group->member_count
+                                  ? largest_member(heif, group, group->members[0])
+                                  : 0;
+        for (size_t i = 0; base && i < group->member_count; i++)
+        {
+            const tili_item *item = tili_find_item(heif, group->members[i]);
+            if (item)
+                roles[item - heif->items] = item->id == base ? BASE : OVERVIEW;
+        }
+    }
+    for (size_t i = 0; *ids && i < heif->item_count; i++)
+        if (roles[i] == BASE || (roles[i] == BY_ITSELF && stands_alone(heif, &heif->items[i])))
+            (*ids)[(*count)++] = heif->items[i].id;
+    free(roles);
+    return *ids != NULL;
+}

@@ -1,0 +1,35 @@
+/* An image with its auxiliary parts and its overviews: 'pymd' layers, or else thumbnails. */
+#ifndef TILI_IMAGE_PYRAMID_H
+#define TILI_IMAGE_PYRAMID_H
+
+#include "image/auxiliary.h"
+#include "image/image.h"
+
+/* Halving 2^31 pixels takes 31 steps, and libheif reads groups of up to 64. */
+#define TILI_MAX_LAYERS 64
+
+typedef struct tili_layer
+{
+    tili_image *parts[TILI_PART_COUNT]; /* all but the first may be NULL; all have the same size */
+} tili_layer;
+
+typedef struct tili_pyramid
+{
+    tili_layer layers[TILI_MAX_LAYERS]; /* full resolution first */
+    unsigned count;
+    tili_error skipped; /* why a layer of the file is not among them */
+} tili_pyramid;
+
+/* The image that a file stands for: the full resolution of the primary item's pyramid. */
+uint32_t tili_main_image(const tili_heif *heif);
+
+/* Opens item `id` with the layers of its pyramid that are smaller. Zero `pyramid` first, and free
+ * it also after a failure. */
+bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid, tili_error *err);
+void tili_pyramid_free(tili_pyramid *pyramid);
+
+/* Lists the images that stand by themselves, auxiliary ones such as depth included. `ids` is for
+ * free(). */
+bool tili_list_images(const tili_heif *heif, uint32_t **ids, size_t *count, tili_error *err);
+
+#endif

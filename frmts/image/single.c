@@ -1,0 +1,23 @@
+/* A coded item: an image of one tile. */
+#include "image/open.h"
+
+static bool locate(tili_image *image, uint64_t index, tili_tile *tile, tili_error *err)
+{
+    (void)index, (void)err;
+    *tile = (tili_tile){TILI_TILE_CODED, image->item, {0, image->item->size}, image->coding};
+    return true;
+}
+
+static bool open_single(tili_image *image, tili_opening opening, tili_error *err)
+{
+    tili_coding coding;
+    if (!tili_item_coding(opening, image->item, &coding, err))
+        return false;
+    tili_image_use_coding(image, &coding);
+    image->width = coding.width;
+    image->height = coding.height;
+    return true;
+}
+
+static const tili_image_ops OPS = {.locate = locate};
+const tili_image_kind tili_single_kind = {&OPS, sizeof(tili_image), open_single};

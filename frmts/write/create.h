@@ -1,0 +1,22 @@
+/* Writing a new file: 'ftyp', 'meta', then in 'mdat' the small items, the tables (coarsest
+ * first), the tiles, and the deferred items. */
+#ifndef TILI_WRITE_CREATE_H
+#define TILI_WRITE_CREATE_H
+
+#include "write/plan.h"
+
+typedef struct tili_writer tili_writer;
+
+/* Builds the model of the images; nothing is written yet. `plan` must outlive the writer. */
+tili_writer *tili_writer_create(const tili_plan *plan, const tili_limits *limits, tili_error *err);
+void tili_writer_destroy(tili_writer *writer);
+
+/* The model, to add properties, metadata and regions to, and the image item of a level. */
+tili_heif *tili_writer_model(tili_writer *writer);
+uint32_t tili_writer_image(const tili_writer *writer, unsigned level);
+
+/* Writes the whole file. `io` must be empty, and able to read back what it wrote. */
+bool tili_writer_run(tili_writer *writer, const tili_source *source, const tili_io *io,
+                     tili_error *err);
+
+#endif

@@ -1,0 +1,26 @@
+/* The growing end of a file. Identical tiles are stored once. */
+#ifndef TILI_WRITE_STORE_H
+#define TILI_WRITE_STORE_H
+
+#include "base/bytes.h"
+#include "base/io.h"
+
+/* Set `io` and `end`, and zero the rest. */
+typedef struct tili_data_store
+{
+    const tili_io *io;
+    uint64_t end;
+
+    struct tili_stored_tile *known; /* a hash table */
+    size_t known_count, capacity;
+    tili_buffer candidate; /* the bytes last read back, to compare with */
+    uint64_t candidate_offset;
+} tili_data_store;
+
+/* Both set `range` to where the bytes are. */
+bool tili_store_append(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err);
+bool tili_store_tile(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err);
+
+void tili_store_free(tili_data_store *store);
+
+#endif
