@@ -29,3 +29,4 @@ if(TILI_SANITIZE)
 endif()
 
 add_subdirectory(frmts)
+add_subdirectory(gdal_plugin)

@@ -48,6 +48,13 @@ static const uint8_t *fill_of(const tili_plan *plan, uint32_t plane, unsigned ch
     return plan->fill + ((size_t)plane * format.channels + channel) * format.bytes;
 }
 
+static const uint8_t *nodata_of(const tili_plan *plan, uint32_t plane, unsigned channel)
+{
+    const bool has = plan->has_nodata &&
+                     !plan->lacks_nodata[(size_t)plane * plan->encoding.format.channels + channel];
+    return has ? fill_of(plan, plane, channel) : NULL;
+}
+
 void tili_clear_cell(const tili_plan *plan, uint8_t *cell, uint32_t plane, tili_rect part)
 {
     uint8_t *pointers[TILI_MAX_CHANNELS];
@@ -108,7 +115,7 @@ static const uint8_t *find_valid(const tili_plan *plan, const tili_cell_job *job
     if (plan->has_alpha)
         tili_exclude(samples_of(plan, job->cell, TILI_PART_ALPHA, 0), ZERO, valid);
     if (by_value)
-        tili_exclude(colour, plan->has_nodata ? fill_of(plan, job->plane, channel) : NULL, valid);
+        tili_exclude(colour, nodata_of(plan, job->plane, channel), valid);
     return memchr(valid, 0, tile_pixels(plan)) ? valid : NULL;
 }
 
@@ -140,8 +147,7 @@ bool tili_reduce_cell(tili_cell_worker *worker, const tili_plan *plan, const til
             uint8_t *out = samples_of(plan, job->parent, part, c).data + quarter * samples.bytes;
             if (part == TILI_PART_IMAGE)
                 tili_reduce(samples, find_valid(plan, job, c, scratch),
-                            plan->has_nodata ? fill_of(plan, job->plane, c) : NULL,
-                            plan->resampling, out);
+                            nodata_of(plan, job->plane, c), plan->resampling, out);
             /* A reduced pixel is valid if any of its four is. Alpha is a true mean. */
             else if (part == TILI_PART_MASK)
                 tili_reduce(samples, samples.data, NULL,
@@ -187,8 +193,8 @@ static bool encode_validity(tili_cell_worker *worker, const tili_plan *plan, til
     for (unsigned c = 0; c < colours; c++)
     {
         memset(valid, 255, count);
-        tili_exclude(samples_of(plan, job->cell, TILI_PART_IMAGE, c), fill_of(plan, job->plane, c),
-                     valid);
+        tili_exclude(samples_of(plan, job->cell, TILI_PART_IMAGE, c),
+                     nodata_of(plan, job->plane, c), valid);
         for (size_t i = 0; i < count; i++)
             codes[i] |= (uint8_t)(~valid[i] & 1U << c);
     }

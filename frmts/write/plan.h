@@ -42,7 +42,8 @@ typedef struct tili_plan
 
     bool has_alpha, has_mask;
     const uint8_t *fill; /* what an empty tile holds: one sample per channel, plane by plane */
-    bool has_nodata;     /* `fill` is the nodata value of every channel but alpha */
+    bool has_nodata;     /* `fill` is the nodata value of the colour channels */
+    const uint8_t *lacks_nodata; /* but for those flagged here, in the order of `fill` */
 
     tili_level levels[TILI_MAX_LAYERS];
     unsigned level_count;

@@ -1,0 +1,77 @@
+// GDAL's headers, and every difference between its versions that concerns us.
+#ifndef TILI_PLUGIN_COMPAT_H
+#define TILI_PLUGIN_COMPAT_H
+
+#include "cpl_vsi_virtual.h"
+#include "gdal_pam.h"
+#include "gdal_priv.h"
+
+#include <array>
+
+#define TILI_GDAL_AT_LEAST(major, minor) (GDAL_VERSION_NUM >= GDAL_COMPUTE_VERSION(major, minor, 0))
+
+#ifndef BANDMAP_TYPE
+#define BANDMAP_TYPE int *
+#endif
+
+#if TILI_GDAL_AT_LEAST(3, 12)
+#define TILI_CONST_SINCE_3_12 const
+#else
+#define TILI_CONST_SINCE_3_12
+#endif
+
+namespace tili
+{
+
+#if TILI_GDAL_AT_LEAST(3, 7)
+constexpr GDALDataType INT8_TYPE = GDT_Int8;
+using FlushResult = CPLErr;
+
+// Calls a function that returns a FlushResult.
+template <typename Flush>
+CPLErr StatusOf(Flush flush)
+{
+    return flush();
+}
+#else
+constexpr GDALDataType INT8_TYPE = GDT_Byte; // with PIXELTYPE=SIGNEDBYTE
+using FlushResult = void;
+
+template <typename Flush>
+CPLErr StatusOf(Flush flush)
+{
+    const auto errors = CPLGetErrorCounter();
+    flush();
+    return CPLGetErrorCounter() != errors && CPLGetLastErrorType() == CE_Failure ? CE_Failure
+                                                                                 : CE_None;
+}
+#endif
+
+inline bool IsSignedByte(GDALRasterBand &band)
+{
+    if (band.GetRasterDataType() != INT8_TYPE)
+        return false;
+    if (INT8_TYPE != GDT_Byte)
+        return true;
+    const char *pixelType = band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE");
+    return pixelType && EQUAL(pixelType, "SIGNEDBYTE");
+}
+
+#if TILI_GDAL_AT_LEAST(3, 12)
+using TransformOut = GDALGeoTransform &;
+using TransformIn = const GDALGeoTransform &;
+#else
+using TransformOut = double *;
+using TransformIn = double *;
+#endif
+
+// What GetMetadata returns, and what SetMetadata, Create and CreateCopy take.
+#if TILI_GDAL_AT_LEAST(3, 13)
+using StringList = CSLConstList;
+#else
+using StringList = char **;
+#endif
+
+} // namespace tili
+
+#endif

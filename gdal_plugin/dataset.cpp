@@ -1,0 +1,256 @@
+#include "dataset.h"
+
+#include "band.h"
+#include "cube.h"
+#include "georeferencing.h"
+#include "item_metadata.h"
+#include "pam_xml.h"
+#include "regions.h"
+
+#include <utility>
+
+namespace tili
+{
+
+static std::unique_ptr<VsiFile> OpenFile(GDALOpenInfo &info, const Target &target)
+{
+    const bool writable = info.eAccess == GA_Update;
+    if (info.fpL)
+        return std::make_unique<VsiFile>(std::exchange(info.fpL, nullptr), target.path, writable);
+    return VsiFile::Open(target.path, writable ? "r+b" : "rb");
+}
+
+GDALDataset *Dataset::Open(GDALOpenInfo *info)
+{
+    if (!Identify(info))
+        return nullptr;
+    const auto target = ParseTarget(info->pszFilename);
+    auto source = target
+                      ? Container::Open(OpenFile(*info, *target), *target, info->papszOpenOptions)
+                      : nullptr;
+    if (!source)
+        return nullptr;
+    const tili_error &skipped = source->Pyramid().skipped;
+    if (skipped.status != TILI_OK)
+        CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s",
+                 target->path.c_str(), skipped.message);
+
+    std::unique_ptr<Dataset> dataset(new Dataset(std::move(source), *info));
+    if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER && !(info->nOpenFlags & GDAL_OF_RASTER))
+        return OpenCube(std::move(dataset));
+    if (info->nOpenFlags & GDAL_OF_VECTOR &&
+        !OpenRegionLayers(*dataset, info->papszOpenOptions, dataset->m_layers))
+        return nullptr;
+    return info->nOpenFlags & GDAL_OF_RASTER || !dataset->m_layers.empty() ? dataset.release()
+                                                                           : nullptr;
+}
+
+static GDALColorInterp InterpretationOf(const Band &band)
+{
+    if (band.Where().part == TILI_PART_ALPHA)
+        return GCI_AlphaBand;
+    switch (band.Image()->channels[band.Where().channel].role)
+    {
+        case TILI_GREY:
+        case TILI_LUMA:
+            return band.Where().plane == 0 && band.Where().channel == 0 ? GCI_GrayIndex
+                                                                        : GCI_Undefined;
+        case TILI_RED:
+            return GCI_RedBand;
+        case TILI_GREEN:
+            return GCI_GreenBand;
+        case TILI_BLUE:
+            return GCI_BlueBand;
+        case TILI_ALPHA:
+            return GCI_AlphaBand;
+        case TILI_CYAN:
+            return GCI_CyanBand;
+        case TILI_MAGENTA:
+            return GCI_MagentaBand;
+        case TILI_YELLOW:
+            return GCI_YellowBand;
+        case TILI_BLACK:
+            return GCI_BlackBand;
+        default:
+            return GCI_Undefined;
+    }
+}
+
+Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info)
+    : Level(*this), m_source(std::move(source))
+{
+    eAccess = info.eAccess;
+    Dataset::SetDescription(info.pszFilename);
+    KeepStateInPam();
+    AddBands(m_source->Slots());
+    for (int number = 1; number <= nBands; number++)
+        BandAt(number).SetColorInterpretation(InterpretationOf(BandAt(number)));
+    ApplyPam(m_source->Metadata(), *this);
+    LoadItemMetadata(*m_source, *this);
+    DescribePlanes(*this);
+    LoadSidecars(info);
+    DescribeStructure();
+    nPamFlags &= ~GPF_DIRTY;
+}
+
+// Layers and blocks point into the container, which goes before the base class does.
+Dataset::~Dataset()
+{
+    m_layers.clear();
+    m_overviews.clear();
+    Level::FlushCache(true);
+}
+
+void Dataset::DescribeStructure()
+{
+    const auto set = [&](const char *name, const char *value)
+    { GDALMajorObject::SetMetadataItem(name, value, "IMAGE_STRUCTURE"); };
+    const tili_image *image = m_source->Image();
+    const tili_compress compress = image->coding.compress;
+    set("CODEC", tili_codec_of(compress)->name);
+    set("ITEM_TYPE", tili_4cc_text(image->item->type).text);
+    // rasterio's profile fails on a COMPRESSION that GeoTIFF does not have.
+    if (compress == TILI_DEFLATE || compress == TILI_JPEG || compress == TILI_JPEG2000)
+        set("COMPRESSION", tili_codec_of(compress)->name);
+    if (const Storage *storage = m_source->OwnStorage())
+    {
+        set("COMPRESSION_REVERSIBILITY", storage->lossless ? "LOSSLESS" : "LOSSY");
+        if (!storage->lossless)
+            set("QUALITY", std::to_string(storage->quality).c_str());
+    }
+    CPLStringList subdatasets = IsSubdatasetName(GetDescription())
+                                    ? CPLStringList()
+                                    : ListSubdatasets(m_source->Heif(), m_source->Path());
+    if (!subdatasets.empty())
+        GDALMajorObject::SetMetadata(subdatasets.List(), "SUBDATASETS");
+}
+
+// Looking for a sidecar of a remote file would cost a request for each possible name.
+void Dataset::LoadSidecars(const GDALOpenInfo &info)
+{
+    const std::string &path = m_source->Path();
+    const bool isSubdataset = IsSubdatasetName(info.pszFilename);
+    if (!CPLFetchBool(info.papszOpenOptions, "SIDECARS", VSIIsLocal(path.c_str())))
+    {
+        nPamFlags |= GPF_NOSAVE;
+        return;
+    }
+    SetPhysicalFilename(path.c_str());
+    if (isSubdataset)
+        SetSubdatasetName(strrchr(info.pszFilename, ':') + 1);
+    oOvManager.Initialize(this, isSubdataset ? ":::VIRTUAL:::" : path.c_str());
+    if (nPamFlags & GPF_NOSAVE)
+        return;
+
+    // A sidecar wins where it says something, but PAM clears what it does not mention.
+    std::vector<std::pair<std::string, std::string>> labels;
+    for (int number = 1; number <= nBands; number++)
+        labels.emplace_back(BandAt(number).GetDescription(), BandAt(number).GetUnitType());
+    TryLoadXML();
+    for (int number = 1; number <= nBands; number++)
+    {
+        Band &band = BandAt(number);
+        if (!*band.GetDescription())
+            band.SetDescription(labels[number - 1].first.c_str());
+        if (!*band.GetUnitType())
+            band.SetUnitType(labels[number - 1].second.c_str());
+    }
+}
+
+Level &Dataset::LevelAt(unsigned layer)
+{
+    if (layer == 0)
+        return *this;
+    if (m_overviews.size() < layer)
+        m_overviews.resize(layer);
+    std::unique_ptr<Level> &overview = m_overviews[layer - 1];
+    if (!overview)
+        overview = std::make_unique<Level>(*this, layer, m_source->Slots());
+    return *overview;
+}
+
+void Dataset::NeedGeoreferencing() const
+{
+    auto &self = const_cast<Dataset &>(*this);
+    if (std::exchange(self.m_hasGeoreferencing, true))
+        return;
+    const int flags = nPamFlags;
+    Guarded(false,
+            [&]
+            {
+                LoadGeoreferencing(*m_source, self);
+                return true;
+            });
+    self.nPamFlags = flags;
+}
+
+const OGRSpatialReference *Dataset::GetSpatialRef() const
+{
+    NeedGeoreferencing();
+    return Level::GetSpatialRef();
+}
+
+CPLErr Dataset::SetSpatialRef(const OGRSpatialReference *crs)
+{
+    NeedGeoreferencing();
+    return Level::SetSpatialRef(crs);
+}
+
+CPLErr Dataset::GetGeoTransform(TransformOut transform) TILI_CONST_SINCE_3_12
+{
+    NeedGeoreferencing();
+    return Level::GetGeoTransform(transform);
+}
+
+CPLErr Dataset::SetGeoTransform(TransformIn transform)
+{
+    NeedGeoreferencing();
+    return Level::SetGeoTransform(transform);
+}
+
+int Dataset::GetGCPCount()
+{
+    NeedGeoreferencing();
+    return Level::GetGCPCount();
+}
+
+const GDAL_GCP *Dataset::GetGCPs()
+{
+    NeedGeoreferencing();
+    return Level::GetGCPs();
+}
+
+const OGRSpatialReference *Dataset::GetGCPSpatialRef() const
+{
+    NeedGeoreferencing();
+    return Level::GetGCPSpatialRef();
+}
+
+CPLErr Dataset::SetGCPs(int count, const GDAL_GCP *gcps, const OGRSpatialReference *crs)
+{
+    NeedGeoreferencing();
+    return Level::SetGCPs(count, gcps, crs);
+}
+
+const char *Dataset::GetMetadataItem(const char *name, const char *domain)
+{
+    if (name && domain && EQUAL(domain, "_DEBUG_") && EQUAL(name, "DECODED_TILES"))
+        return CPLSPrintf(CPL_FRMT_GUIB,
+                          static_cast<GUIntBig>(tili_reader_decoded(m_source->Reader())));
+    return Level::GetMetadataItem(name, domain);
+}
+
+char **Dataset::GetFileList()
+{
+    // Without sidecars, PAM would still look for one.
+    if (!oOvManager.IsInitialized() && !VSIIsLocal(m_source->Path().c_str()))
+        return CSLAddString(nullptr, m_source->Path().c_str());
+    return Level::GetFileList();
+}
+
+TILI_CONST_SINCE_3_12 OGRLayer *Dataset::GetLayer(int index) TILI_CONST_SINCE_3_12
+{
+    return index >= 0 && index < GetLayerCount() ? m_layers[index].get() : nullptr;
+}
+
+} // namespace tili

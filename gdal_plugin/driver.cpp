@@ -1,0 +1,39 @@
+// Registration.
+#include "create_copy.h"
+#include "dataset.h"
+#include "options.h"
+
+extern "C" __attribute__((visibility("default"))) void GDALRegister_TILI();
+
+static std::string DataTypeNames()
+{
+    std::string names;
+    for (int type = GDT_Byte; type < GDT_TypeCount; type++)
+        names += std::string(names.empty() ? "" : " ") +
+                 GDALGetDataTypeName(static_cast<GDALDataType>(type));
+    return names;
+}
+
+void GDALRegister_TILI()
+{
+    if (!GDAL_CHECK_VERSION("The TILI driver") || GDALGetDriverByName(tili::DRIVER_NAME))
+        return;
+    auto *driver = new GDALDriver;
+    driver->SetDescription(tili::DRIVER_NAME);
+    driver->SetMetadataItem(GDAL_DMD_LONGNAME, "Tiled HEIF");
+    driver->SetMetadataItem(GDAL_DMD_EXTENSION, "heif");
+    driver->SetMetadataItem(GDAL_DMD_MIMETYPE, "image/heif");
+    driver->SetMetadataItem("TILI_VERSION", TILI_VERSION);
+    for (const char *capability : {GDAL_DCAP_RASTER, GDAL_DCAP_VECTOR, GDAL_DCAP_MULTIDIM_RASTER,
+                                   GDAL_DCAP_CREATECOPY_MULTIDIMENSIONAL, GDAL_DCAP_VIRTUALIO,
+                                   GDAL_DCAP_COORDINATE_EPOCH, GDAL_DMD_SUBDATASETS})
+        driver->SetMetadataItem(capability, "YES");
+    driver->SetMetadataItem(GDAL_DMD_CREATIONDATATYPES, DataTypeNames().c_str());
+    driver->SetMetadataItem(GDAL_DMD_CREATIONOPTIONLIST, tili::CreationOptionList().c_str());
+    driver->SetMetadataItem(GDAL_DMD_OPENOPTIONLIST, tili::OpenOptionList().c_str());
+    driver->pfnIdentify = tili::Identify;
+    driver->pfnOpen = [](GDALOpenInfo *info)
+    { return tili::Guarded<GDALDataset *>(nullptr, [&] { return tili::Dataset::Open(info); }); };
+    driver->pfnCreateCopy = tili::CreateCopy;
+    GetGDALDriverManager()->RegisterDriver(driver);
+}

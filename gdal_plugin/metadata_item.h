@@ -1,0 +1,40 @@
+// Our own 'mime' item: what HEIF has no box for, in GDAL's PAM XML. doc/format.md describes it.
+#ifndef TILI_PLUGIN_METADATA_ITEM_H
+#define TILI_PLUGIN_METADATA_ITEM_H
+
+#include "core.h"
+
+namespace tili
+{
+
+// How the bands are stored, as far as the boxes do not say. It is the <TILI> element.
+struct Storage
+{
+    std::vector<uint8_t> fill; // see tili_plan; empty for zeros
+    unsigned bits = 0;         // NBITS, or 0
+    unsigned alphaBand = 0;    // the number of the band that is an auxiliary item, or 0
+    bool complexInteger = false;
+    bool bandsAsDimension = false; // the one extra dimension only holds the bands
+
+    // For an update to code tiles as the first writer did.
+    bool lossless = true;
+    int quality = TILI_DEFAULT_QUALITY, effort = TILI_DEFAULT_EFFORT;
+    tili_chroma chroma = TILI_420;
+    tili_resampling resampling = TILI_AVERAGE;
+};
+
+bool IsMetadataItem(const tili_item &item);
+
+// Leaves `root` null if the image has no such item.
+bool ReadMetadataItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root,
+                      Storage &storage, tili_error *err);
+
+// A root with the <TILI> element alone.
+CPLXMLTreeCloser NewMetadataRoot(const Storage &storage);
+
+// Replaces the image's item.
+bool SetMetadataItem(tili_heif &heif, uint32_t image, const CPLXMLNode &root, tili_error *err);
+
+} // namespace tili
+
+#endif

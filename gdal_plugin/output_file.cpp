@@ -1,0 +1,85 @@
+#include "output_file.h"
+
+#include "cpl_multiproc.h"
+
+#include <atomic>
+#include <cerrno>
+
+namespace tili
+{
+
+static bool IsSequential(const std::string &path)
+{
+    VSIStatBufL status;
+    if (!VSIIsLocal(path.c_str()) || !VSISupportsRandomWrite(path.c_str(), false))
+        return true;
+    return VSIStatL(path.c_str(), &status) == 0 && !VSI_ISREG(status.st_mode);
+}
+
+ScratchPath::ScratchPath(const std::string &target, const char *suffix)
+{
+    static std::atomic<unsigned> counter;
+    if (IsSequential(target))
+        m_path = CPLGenerateTempFilename("tili");
+    else
+        m_path = target + "." + std::to_string(CPLGetCurrentProcessID()) + "-" +
+                 std::to_string(counter++);
+    m_path += suffix;
+}
+
+static bool FailOutput(const std::string &path)
+{
+    CPLError(CE_Failure, CPLE_FileIO, "%s: cannot write: %s", path.c_str(),
+             errno ? VSIStrerror(errno) : "the target refuses the data");
+    return false;
+}
+
+bool OutputFile::Begin()
+{
+    errno = 0;
+    VSILFILE *handle = VSIFOpenL(m_scratch.Path().c_str(), "w+b");
+    if (!handle)
+        return FailOutput(IsSequential(m_target) ? m_scratch.Path() + " (set CPL_TMPDIR to move it)"
+                                                 : m_target);
+    m_file = std::make_unique<VsiFile>(handle, m_scratch.Path(), true);
+    return true;
+}
+
+bool CopyBytes(const tili_io &from, const std::string &path)
+{
+    std::vector<uint8_t> chunk(1 << 20);
+    errno = 0;
+    VSILFILE *to = VSIFOpenL(path.c_str(), "wb");
+    if (!to)
+        return FailOutput(path);
+    tili_error err{};
+    bool ok = true;
+    for (uint64_t offset = 0; ok && offset < from.size; offset += chunk.size())
+    {
+        const size_t size = std::min<uint64_t>(chunk.size(), from.size - offset);
+        ok = tili_io_read(&from, offset, chunk.data(), size, &err) &&
+             VSIFWriteL(chunk.data(), 1, size, to) == size;
+    }
+    if (VSIFCloseL(to) == 0 && ok)
+        return true;
+    FailOutput(path);
+    VSIStatBufL status;
+    if (VSIStatL(path.c_str(), &status) == 0 && VSI_ISREG(status.st_mode))
+        VSIUnlink(path.c_str());
+    return false;
+}
+
+bool OutputFile::Commit()
+{
+    // rasterio's MemoryFile keeps a handle on its file, which a rename would leave behind.
+    VSIStatBufL status;
+    const bool mayBeHeld =
+        STARTS_WITH(m_target.c_str(), "/vsimem/") && VSIStatL(m_target.c_str(), &status) == 0;
+    if (mayBeHeld || IsSequential(m_target))
+        return CopyBytes(*Io(), m_target);
+    errno = 0;
+    return (m_file->Close() && VSIRename(m_scratch.Path().c_str(), m_target.c_str()) == 0) ||
+           FailOutput(m_target);
+}
+
+} // namespace tili

@@ -1,0 +1,24 @@
+// Metadata domains and band properties <-> the elements that PAM has for them.
+//
+// GDAL's own PAM code rounds numbers, changes text, and follows paths that the XML names.
+#ifndef TILI_PLUGIN_PAM_XML_H
+#define TILI_PLUGIN_PAM_XML_H
+
+#include "core.h"
+
+namespace tili
+{
+
+// Adds everything but georeferencing, and but what item_metadata.h stores in standard boxes.
+void DescribeInPam(GDALDataset &source, CPLXMLNode *root);
+
+// Sets the same through the dataset's setters. The tree is untrusted.
+void ApplyPam(const CPLXMLNode *root, GDALDataset &dataset);
+
+// Nodata as exact text, whatever the band's type, and back.
+std::optional<std::string> NodataText(GDALRasterBand &band);
+void SetNodataText(GDALRasterBand &band, const char *text);
+
+} // namespace tili
+
+#endif

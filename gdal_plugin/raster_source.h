@@ -1,0 +1,43 @@
+// A GDAL dataset as the pipeline's tili_source. Level n is the dataset's overview n - 1.
+#ifndef TILI_PLUGIN_RASTER_SOURCE_H
+#define TILI_PLUGIN_RASTER_SOURCE_H
+
+#include "blueprint.h"
+
+namespace tili
+{
+
+class RasterSource
+{
+  public:
+    RasterSource(GDALDataset &dataset, const Blueprint &blueprint, GDALProgressFunc progress,
+                 void *progressData);
+    virtual ~RasterSource() = default;
+
+    tili_source Callbacks();
+
+  protected:
+    virtual bool Read(unsigned level, tili_part part, uint32_t plane, tili_rect window,
+                      tili_view view);
+    virtual tili_coverage Coverage(unsigned level, uint32_t plane, tili_rect window);
+
+    // Only for a plan with copied levels.
+    virtual bool Copy(unsigned level, tili_part part, uint32_t plane, uint32_t column, uint32_t row,
+                      tili_buffer *out, tili_error *err);
+
+    GDALRasterBand &BandAt(unsigned level, tili_part part, int number) const;
+
+    const Blueprint &Design() const { return m_blueprint; }
+
+  private:
+    bool ReadsAsEmpty(unsigned level, tili_part part, uint32_t plane, tili_rect window);
+
+    GDALDataset &m_dataset;
+    const Blueprint &m_blueprint;
+    GDALProgressFunc m_progress;
+    void *m_progressData;
+};
+
+} // namespace tili
+
+#endif

@@ -1,0 +1,35 @@
+// Looking through a VRT, which gdal_translate puts in front of a source for most of its options.
+// It goes by the VRT's XML, which unlike its classes is stable between versions of GDAL.
+#ifndef TILI_PLUGIN_VRT_H
+#define TILI_PLUGIN_VRT_H
+
+#include "core.h"
+
+namespace tili
+{
+
+// One source of one band.
+struct VrtPiece
+{
+    std::string path;
+    int band = 0;                       // 0 for a mask
+    std::array<double, 4> from{}, to{}; // x, y, width and height, in the source and in the VRT
+    bool isStriped = false;
+    bool isPlain = false;         // its values pass unchanged, but for `nodata` and `usesMask`
+    std::optional<double> nodata; // where the piece lets what is below it show
+    bool usesMask = false;
+};
+
+struct VrtPieces
+{
+    std::vector<std::vector<VrtPiece>> bands;
+    std::vector<VrtPiece> mask; // of the dataset
+    bool isPlain = true;        // no band computes its values, and there is no warping
+};
+
+// Nothing if the dataset is no VRT.
+std::optional<VrtPieces> PiecesOfVrt(GDALDataset &dataset);
+
+} // namespace tili
+
+#endif
