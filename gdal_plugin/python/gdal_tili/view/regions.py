@@ -1,0 +1,123 @@
+"""The file's vector layers as SVG outlines."""
+
+import itertools
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rasterio.transform import Affine
+
+from .viewport import Viewport
+
+# More would hide the image and slow the browser.
+MAX_OUTLINES = 2000
+MAX_LABELS = 200
+MAX_LABEL_LENGTH = 60
+LABEL_FIELDS = ("name", "label", "title", "class")
+POINT_RADIUS = 4
+# Their outlines are those of partitions, not of things in the image.
+HIDDEN_LAYERS = ("region_groups", "region_tracks")
+
+Point = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Outline:
+    path: str
+    label: str
+    anchor: Point
+
+
+def _lines(geometry: Mapping[str, Any]) -> Iterator[Any]:
+    """Every ring, line and point, each as a list of positions."""
+    kind = geometry["type"]
+    if kind == "GeometryCollection":
+        for member in geometry["geometries"]:
+            yield from _lines(member)
+        return
+    parts = geometry["coordinates"] if kind.startswith("Multi") else [geometry["coordinates"]]
+    for part in filter(None, parts):
+        if kind.endswith("Polygon"):
+            yield from filter(None, part)
+        else:
+            yield [part] if kind.endswith("Point") else part
+
+
+def _path(points: list[Point]) -> str:
+    if len(points) > 1:
+        return "M" + " ".join(f"{x},{y}" for x, y in points)
+    (x, y), r = points[0], POINT_RADIUS
+    return f"M{x - r},{y}a{r},{r} 0 1 0 {2 * r},0a{r},{r} 0 1 0 {-2 * r},0"
+
+
+def _label(properties: Mapping[str, Any]) -> str:
+    by_name = {name.lower(): value for name, value in properties.items()}
+    named = (by_name.get(field) for field in LABEL_FIELDS)
+    texts = (value for name, value in by_name.items() if isinstance(value, str) and name != "shape")
+    text = str(next((value for value in (*named, *texts) if value not in (None, "")), ""))
+    return text if len(text) <= MAX_LABEL_LENGTH else text[: MAX_LABEL_LENGTH - 1] + "…"
+
+
+def _outline(feature: Any, to_view: Affine, width: int, height: int) -> Outline | None:
+    lines = []
+    for line in _lines(feature["geometry"]) if feature["geometry"] else ():
+        exact = (to_view * position[:2] for position in line)
+        rounded = ((round(x), round(y)) for x, y in exact)
+        lines.append([point for point, _ in itertools.groupby(rounded)])
+    if not lines:
+        return None
+    x, y = min(itertools.chain(*lines), key=lambda point: point[::-1])
+    # The label stays in view while any of its region does.
+    anchor = max(2, min(x, width - 40)), max(12, min(y - POINT_RADIUS, height - 2))
+    return Outline("".join(map(_path, lines)), _label(feature["properties"]), anchor)
+
+
+class Regions:
+    """`problem` says why regions cannot be drawn. They never stop the image from showing."""
+
+    def __init__(self, name: str) -> None:
+        self.problem = ""
+        self.layers: list[Any] = []
+        self._lock = threading.Lock()
+        try:
+            import fiona
+        except ModuleNotFoundError:
+            self.problem = "Regions are drawn only with Fiona; run: pip install fiona"
+            return
+        self._fiona = fiona
+        with fiona.Env() as environment:
+            if "TILI" not in environment.drivers():
+                self.problem = "Regions are not drawn, as Fiona's GDAL has no TILI driver."
+                return
+            fiona.supported_drivers.setdefault("TILI", "r")
+            try:
+                names = fiona.listlayers(name)
+            except fiona.errors.DriverError:
+                return  # A file without regions is no vector dataset.
+            self.layers = [
+                fiona.open(name, layer=layer, enabled_drivers=["TILI"])
+                for layer in names
+                if layer not in HIDDEN_LAYERS
+            ]
+
+    def outlines(self, view: Viewport) -> tuple[list[Outline], str]:
+        """Those in view, and a remark if they are not all."""
+        if not self.layers:
+            return [], self.problem
+        shown = view.shown
+        to_view = (
+            Affine.translation(-shown.left, -shown.top)
+            * Affine.scale(view.scale)
+            * ~view.image.transform
+        )
+        corners = itertools.product((0, shown.width), (0, shown.height))
+        xs, ys = zip(*(~to_view * corner for corner in corners), strict=True)
+        bounds = min(xs), min(ys), max(xs), max(ys)
+        found: list[Any] = []
+        with self._lock, self._fiona.Env():
+            for layer in self.layers:
+                found += itertools.islice(layer.filter(bbox=bounds), MAX_OUTLINES + 1 - len(found))
+        drawn = (_outline(each, to_view, shown.width, shown.height) for each in found)
+        remark = f"Only {MAX_OUTLINES} regions are drawn; zoom in to see all."
+        return list(filter(None, drawn))[:MAX_OUTLINES], remark * (len(found) > MAX_OUTLINES)
