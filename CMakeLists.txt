@@ -19,6 +19,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/cmake")
 
 option(TILI_WERROR "Treat warnings as errors" OFF)
+option(TILI_PRECOMPILE "Precompile GDAL's headers: a quicker build that clang-tidy cannot follow" OFF)
 set(TILI_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 add_compile_options(-Wall -Wextra $<$<BOOL:${TILI_WERROR}>:-Werror>)
@@ -29,4 +30,6 @@ if(TILI_SANITIZE)
 endif()
 
 add_subdirectory(frmts)
+include(Gdal)
 add_subdirectory(gdal_plugin)
+include(Packaging)

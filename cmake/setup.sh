@@ -19,7 +19,7 @@ BUILD_PACKAGES="gcc g++ make cmake pkg-config libgdal-dev gdal-bin libde265-dev 
 TEST_PACKAGES="xplanet-images python3-venv python3-gdal python3-rasterio python3-fiona python3-numpy
     python3-pytest python3-pytest-xdist python3-pil python3-brotli python3-netcdf4 python3-xarray
     python3-matplotlib python3-flask python3-distributed python3-qgis libheif-examples ffmpeg
-    nginx-light ca-certificates git binutils dpkg-dev file"
+    chromium chromium-driver python3-selenium nginx-light ca-certificates git binutils dpkg-dev file"
 
 root=$(cd "$(dirname "$0")/.." && pwd)
 build=$(realpath -m "${TILI_BUILD:-$root/build}")
@@ -52,7 +52,7 @@ install_test_needs() {
     cmp -s "$wanted" "$build/venv/requirements.txt" && return
     "$system_python" -m venv --system-site-packages "$build/venv"
     # A newer NumPy would break Debian's bindings, and PyPI's rasterio brings another GDAL.
-    "$build/venv/bin/pip" list --format freeze | grep -iE '^(numpy|rasterio)==' \
+    "$build/venv/bin/pip" list --format freeze | grep -iE '^(numpy|rasterio|xarray)==' \
         >"$build/venv/constraints.txt"
     "$build/venv/bin/pip" install -q -r "$wanted" -c "$build/venv/constraints.txt"
     cp "$wanted" "$build/venv/requirements.txt"

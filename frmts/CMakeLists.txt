@@ -1,8 +1,12 @@
 # The format core: C11, without GDAL.
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
-pkg_check_modules(LIBDE265 REQUIRED IMPORTED_TARGET libde265)
-pkg_check_modules(LIBDEFLATE REQUIRED IMPORTED_TARGET libdeflate)
+pkg_check_modules(LIBDE265 IMPORTED_TARGET libde265)
+pkg_check_modules(LIBDEFLATE IMPORTED_TARGET libdeflate)
+if(NOT LIBDE265_FOUND OR NOT LIBDEFLATE_FOUND)
+  message(FATAL_ERROR "The development files of libde265 and libdeflate are needed. On Debian, "
+                      "`sh cmake/setup.sh packages` installs them and the optional codecs.")
+endif()
 
 file(GLOB sources CONFIGURE_DEPENDS */*.c)
 list(FILTER sources EXCLUDE REGEX "codec/(x265|dav1d|libaom|libjpeg|openjpeg|libavcodec)\\.c$")
@@ -10,7 +14,7 @@ add_library(tili_core STATIC ${sources})
 target_include_directories(tili_core PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
 target_link_libraries(tili_core PRIVATE PkgConfig::LIBDE265 PkgConfig::LIBDEFLATE Threads::Threads m ${CMAKE_DL_LIBS})
 
-# TILI_WITH_<name> is AUTO (used if found), ON (required) or OFF.
+# TILI_WITH_<name> is AUTO (used if found), ON (required) or OFF. TILI_LIBRARIES lists those used.
 function(tili_optional_library name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "HEADERS_ONLY" "SOURCE" "MODULES")
   set(TILI_WITH_${name} AUTO CACHE STRING "Use ${arg_MODULES}: AUTO, ON or OFF")
@@ -23,6 +27,7 @@ function(tili_optional_library name)
   if(NOT ${name}_FOUND)
     return()
   endif()
+  set(TILI_LIBRARIES ${TILI_LIBRARIES} ${name} PARENT_SCOPE)
   target_compile_definitions(tili_core PRIVATE TILI_HAVE_${name})
   target_sources(tili_core PRIVATE ${arg_SOURCE})
   if(arg_HEADERS_ONLY)
@@ -40,3 +45,7 @@ tili_optional_library(JPEG MODULES libjpeg SOURCE codec/libjpeg.c)
 tili_optional_library(OPENJPEG MODULES libopenjp2 SOURCE codec/openjpeg.c)
 # Linking libavcodec would slow the start of every GDAL command, so it is loaded on first use.
 tili_optional_library(AVCODEC MODULES libavcodec libavutil SOURCE codec/libavcodec.c HEADERS_ONLY)
+
+list(JOIN TILI_LIBRARIES " " names)
+message(STATUS "Optional libraries in use: ${names}")
+set(TILI_LIBRARIES ${TILI_LIBRARIES} PARENT_SCOPE)

@@ -47,6 +47,16 @@ CPLErr StatusOf(Flush flush)
 }
 #endif
 
+// The root of a multidimensional dataset.
+class GroupBase : public GDALGroup
+{
+  protected:
+    GroupBase() : GDALGroup("", "") {}
+#if !TILI_GDAL_AT_LEAST(3, 8)
+    void SetSelf(const std::shared_ptr<GDALGroup> &) {}
+#endif
+};
+
 inline bool IsSignedByte(GDALRasterBand &band)
 {
     if (band.GetRasterDataType() != INT8_TYPE)

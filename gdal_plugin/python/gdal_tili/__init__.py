@@ -1,4 +1,4 @@
-"""Tiled HEIF for GDAL. Importing this package gives rasterio and osgeo the TILI driver.
+"""Tiled HEIF for GDAL. Importing this package gives rasterio, osgeo and Fiona the TILI driver.
 
 The order of the imports does not matter, and nothing is done for a GDAL that has the driver
 already, from its plugin folder or from GDAL_DRIVER_PATH.

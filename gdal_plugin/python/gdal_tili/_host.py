@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 # Each host, and an extension module of it that links to GDAL.
-HOSTS = {"rasterio": "rasterio._base", "osgeo.gdal": "osgeo._gdal"}
+HOSTS = {"rasterio": "rasterio._base", "osgeo.gdal": "osgeo._gdal", "fiona": "fiona._env"}
 
 
 class _SymbolInfo(ctypes.Structure):

@@ -1,7 +1,7 @@
 """Loads the plugin that was built for a host's GDAL, once that host is imported.
 
-No host is imported from here: rasterio and osgeo may each bring a GDAL of their own, and a
-program should load only the one that it asks for.
+No host is imported from here: each may bring a GDAL of its own, and a program
+should load only the one that it asks for.
 """
 
 import ctypes
@@ -37,7 +37,7 @@ def _report_mismatch(host: str, gdal: Gdal) -> None:
 
 
 def _register(host: str) -> None:
-    if host == "rasterio":
+    if host != "osgeo.gdal":
         with sys.modules[host].Env():  # makes GDAL load its drivers and plugins
             pass
     gdal = Gdal(host)
