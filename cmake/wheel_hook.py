@@ -27,6 +27,7 @@ class Host:
     host_version: str
     version: str
     library: str
+    folder: str
 
     def is_optional(self) -> bool:
         """Fiona often comes along with other packages, and is needed only for regions."""
@@ -84,10 +85,10 @@ class PluginHook(BuildHookInterface):  # type: ignore[type-arg]
         self._work = tempfile.TemporaryDirectory(prefix="gdal-tili-")
         for library in {host.library for host in hosts}:
             users = [host for host in hosts if host.library == library]
-            soname = Path(library).name
+            folder = users[0].folder
             names = " and ".join(f"{host.host} {host.host_version}" for host in users)
             try:
-                plugin = build_plugin(users[0], Path(self._work.name, soname))
+                plugin = build_plugin(users[0], Path(self._work.name, folder))
             except HEADERS["NoHeaders"] as error:
                 message = f"gdal-tili cannot be built for {names}. {error}"
                 if not users[0].is_optional():
@@ -95,7 +96,7 @@ class PluginHook(BuildHookInterface):  # type: ignore[type-arg]
                 self.app.display_warning(message)
                 continue
             plugin.with_name("built-for.txt").write_text(f"{names} (GDAL {users[0].version})")
-            build_data["force_include"][str(plugin.parent)] = f"gdal_tili/plugins/{soname}"
+            build_data["force_include"][str(plugin.parent)] = f"gdal_tili/plugins/{folder}"
         # Each release of rasterio's wheel gives its GDAL another name.
         build_data["dependencies"] = [
             f"rasterio=={host.host_version}"

@@ -50,6 +50,10 @@ class Gdal:
             self._api.GDALRegisterDriver(ctypes.c_void_p(driver))
 
 
+def plugin_folder(library: str) -> str:
+    return Path(library).name.removeprefix("lib")
+
+
 def _describe(host: str) -> dict[str, str]:
     module = importlib.import_module(host)
     gdal = Gdal(host)
@@ -59,6 +63,7 @@ def _describe(host: str) -> dict[str, str]:
         "host_version": module.__version__,
         "version": gdal.version,
         "library": str(library.parent.resolve() / library.name),
+        "folder": plugin_folder(gdal.library),
     }
 
 

@@ -14,9 +14,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from gdal_tili._host import HOSTS, Gdal
+from gdal_tili._host import HOSTS, Gdal, plugin_folder
 
-# Holds <soname of a GDAL library>/gdal_TILI.so, and beside it a line that describes that GDAL.
+# Has a folder for each GDAL library, with gdal_TILI.so and a line that describes that GDAL.
 PLUGINS = Path(__file__).with_name("plugins")
 REBUILD = (
     "Install gdal-tili again, so that it is built for this GDAL: "
@@ -43,7 +43,7 @@ def _register(host: str) -> None:
     gdal = Gdal(host)
     if gdal.has_driver("TILI"):
         return
-    plugin = PLUGINS / Path(gdal.library).name / "gdal_TILI.so"
+    plugin = PLUGINS / plugin_folder(gdal.library) / "gdal_TILI.so"
     if not plugin.exists():
         _report_mismatch(host, gdal)
         return
