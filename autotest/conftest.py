@@ -1,6 +1,7 @@
 """Points GDAL, here and in every child process, at the plugin under test."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,10 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("TILI_BUILD", ROOT / "build")).resolve()
 os.environ["GDAL_DRIVER_PATH"] = str(BUILD / "gdalplugins")
+
+PACKAGE = str(ROOT / "gdal_plugin" / "python")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [PACKAGE, os.environ.get("PYTHONPATH")]))
+sys.path.insert(0, PACKAGE)
 
 from osgeo import gdal, ogr, osr  # noqa: E402
 

@@ -56,6 +56,16 @@ CPLErr Band::IReadBlock(int column, int row, void *data)
                                                                                        : CE_Failure;
 }
 
+CPLErr Band::IWriteBlock(int column, int row, void *data)
+{
+    Dataset &root = m_level.Root();
+    return root.TakesPixels() &&
+                   Guarded(false,
+                           [&] { return root.Editing()->Stage().Put(*this, column, row, data); })
+               ? CE_None
+               : CE_Failure;
+}
+
 CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
                        int bufferWidth, int bufferHeight, GDALDataType type, GSpacing pixelSpace,
                        GSpacing lineSpace, GDALRasterIOExtraArg *extra)
@@ -66,7 +76,7 @@ CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height
                                             bufferHeight, type, pixelSpace, lineSpace, extra);
     };
     if (direction == GF_Write)
-        return generic();
+        return m_level.Root().TakesPixels() ? generic() : CE_Failure;
     return Guarded(CE_Failure,
                    [&]
                    {
@@ -93,7 +103,8 @@ CPLErr Band::AdviseRead(int x, int y, int width, int height, int bufferWidth, in
 
 int Band::GetOverviewCount()
 {
-    if (m_level.Layer() != 0)
+    const Editor *editor = m_level.Root().Editing();
+    if (m_level.Layer() != 0 || (editor && editor->HidesOverviews()))
         return 0;
     const int count = m_level.Root().OverviewCount();
     return count || m_level.IsMask() ? count : GDALPamRasterBand::GetOverviewCount();
@@ -143,7 +154,7 @@ int Band::IGetDataCoverageStatus(int x, int y, int width, int height, int stopAt
         (stopAt & GDAL_DATA_COVERAGE_STATUS_EMPTY ? 1U << TILI_TILE_BLANK : 0);
     std::array<uint64_t, 3> pixels{};
     tili_error err{};
-    if (width == 0 || height == 0 || eAccess == GA_Update ||
+    if (width == 0 || height == 0 || m_level.Root().HasUnsavedPixels() ||
         !tili_count_states(Image(), m_slot.plane, WindowOf(x, y, width, height), stopMask,
                            pixels.data(), &err))
         return GDALPamRasterBand::IGetDataCoverageStatus(x, y, width, height, stopAt, percent);
@@ -188,6 +199,16 @@ const char *Band::BlockPosition(const char *name)
 
 const char *Band::GetMetadataItem(const char *name, const char *domain)
 {
+    if (name && domain && EQUAL(domain, DRIVER_NAME) && EQUAL(name, "JPEG_PREFIX"))
+    {
+        const tili_coding &coding = Image()->coding;
+        m_answer = coding.compress == TILI_JPEG
+                       ? Owned<char, VSIFree>(CPLBinaryToHex(static_cast<int>(coding.config.size),
+                                                             coding.config.data))
+                             .get()
+                       : "";
+        return m_answer.empty() ? nullptr : m_answer.c_str();
+    }
     // Programs written for GTiff ask in its domain.
     const bool aboutBlock = name && domain &&
                             (EQUAL(domain, DRIVER_NAME) || EQUAL(domain, "TIFF")) &&

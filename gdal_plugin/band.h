@@ -2,7 +2,7 @@
 #ifndef TILI_PLUGIN_BAND_H
 #define TILI_PLUGIN_BAND_H
 
-#include "level.h"
+#include "dataset.h"
 
 namespace tili
 {
@@ -18,11 +18,6 @@ class Band : public GDALPamRasterBand
 
     Level &Owner() const { return m_level; }
 
-    int64_t BlockBytes() const
-    {
-        return int64_t{nBlockXSize} * nBlockYSize * GDALGetDataTypeSizeBytes(eDataType);
-    }
-
     bool HasNodata();
 
     // The bands whose samples are in the same tiles, this one included.
@@ -33,6 +28,8 @@ class Band : public GDALPamRasterBand
     int GetMaskFlags() override;
     GDALRasterBand *GetMaskBand() override;
 
+    CPLErr CreateMaskBand(int flags) override { return m_level.Root().CreateMaskBand(flags); }
+
     bool IsMaskBand() const override { return m_level.IsMask() || GDALPamRasterBand::IsMaskBand(); }
 
     const char *GetMetadataItem(const char *name, const char *domain) override;
@@ -41,6 +38,7 @@ class Band : public GDALPamRasterBand
 
   protected:
     CPLErr IReadBlock(int column, int row, void *data) override;
+    CPLErr IWriteBlock(int column, int row, void *data) override;
     CPLErr IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
                      int bufferWidth, int bufferHeight, GDALDataType type, GSpacing pixelSpace,
                      GSpacing lineSpace, GDALRasterIOExtraArg *extra) override;
@@ -52,6 +50,7 @@ class Band : public GDALPamRasterBand
 
     Level &m_level;
     Slot m_slot;
+    std::string m_answer; // of GetMetadataItem
 };
 
 // It has the properties of the full-resolution band, also after they change.

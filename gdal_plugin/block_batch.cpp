@@ -28,12 +28,13 @@ static bool IsPresent(Band &band, int column, int row)
     GDALRasterBlock *cached = band.TryGetLockedBlockRef(column, row);
     if (cached)
         cached->DropLock();
-    return cached != nullptr;
+    Editor *editor = band.Owner().Root().Editing();
+    return cached || (editor && editor->Stage().Has(band, column, row));
 }
 
 uint8_t *BlockBatch::Reserve(Band &band, int column, int row)
 {
-    if (m_room < band.BlockBytes() || IsPresent(band, column, row))
+    if (m_room < BlockBytes(band) || IsPresent(band, column, row))
         return nullptr;
     GDALRasterBlock *&block = m_blocks.emplace_back(nullptr);
     block = band.GetLockedBlockRef(column, row, TRUE);
@@ -42,7 +43,7 @@ uint8_t *BlockBatch::Reserve(Band &band, int column, int row)
         m_blocks.pop_back();
         return nullptr;
     }
-    m_room -= band.BlockBytes();
+    m_room -= BlockBytes(band);
     return static_cast<uint8_t *>(block->GetDataRef());
 }
 
@@ -57,7 +58,7 @@ void BlockBatch::AddTile(Band &band, int column, int row, void *data)
         uint8_t *block = data && sibling == &band ? static_cast<uint8_t *>(data)
                                                   : Reserve(*sibling, column, row);
         if (block && (window.width < image->tile_width || window.height < image->tile_height))
-            memset(block, 0, sibling->BlockBytes());
+            memset(block, 0, BlockBytes(*sibling));
         channels[sibling->Where().channel] = block;
     }
     const ptrdiff_t step = image->format.bytes;
@@ -80,7 +81,7 @@ void BlockBatch::AddFollowing(Band &band, int column, int row, tili_rect window,
         {
             Band &other = m_level.BandAt(number);
             if (m_requests.size() == MAX_TILES || looks++ == MAX_LOOKS ||
-                m_room < other.BlockBytes() * other.Image()->format.channels)
+                m_room < BlockBytes(other) * other.Image()->format.channels)
                 return;
             const bool isFirstTile =
                 at == first && other.Image() == image && other.Where().plane == band.Where().plane;

@@ -4,12 +4,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
+#include <numeric>
 
 namespace tili
 {
-
-static constexpr int DEFAULT_TILE_SIZE = 512;
 
 template <typename Test>
 static bool AnyBand(GDALDataset &source, Test test)
@@ -29,8 +27,7 @@ std::vector<int> Blueprint::BandsOf(tili_part part, uint32_t plane) const
     return {first, first + tili_colour_count(&plan)};
 }
 
-// Stores the band's nodata as one sample. False if it has none that the type can hold.
-static bool GetNodata(GDALRasterBand &band, GDALDataType type, uint8_t *sample)
+bool GetNodataSample(GDALRasterBand &band, GDALDataType type, uint8_t *sample)
 {
     int has = FALSE;
     const GDALDataType own = band.GetRasterDataType();
@@ -64,8 +61,8 @@ void Blueprint::FindNodata(GDALDataset &source)
     for (size_t i = 0; i < colourBands.size(); i++)
     {
         const size_t at = i / colours * format.channels + i % colours;
-        lacksNodata[at] = !GetNodata(*source.GetRasterBand(colourBands[i]), type,
-                                     &storage.fill[at * format.bytes]);
+        lacksNodata[at] = !GetNodataSample(*source.GetRasterBand(colourBands[i]), type,
+                                           &storage.fill[at * format.bytes]);
         plan.has_nodata = plan.has_nodata || !lacksNodata[at];
     }
     plan.fill = storage.fill.data();
@@ -173,10 +170,19 @@ static bool ChooseBits(GDALDataset &source, const Options &options, Blueprint &b
     return true;
 }
 
-static bool FindAlpha(GDALDataset &source, Blueprint &blueprint)
+static uint64_t PlaneCount(const std::vector<uint32_t> &dimensions)
+{
+    return std::accumulate(dimensions.begin(), dimensions.end(), uint64_t{1}, tili_mul);
+}
+
+static bool FindAlpha(GDALDataset &source, const std::vector<uint32_t> &dimensions,
+                      Blueprint &blueprint)
 {
     const int count = source.GetRasterCount();
-    for (int number = count; number >= 1 && count > 1; number--)
+    const uint64_t planes = PlaneCount(dimensions);
+    const bool isInEachPlane =
+        planes > 1 && count % planes == 0 && blueprint.plan.encoding.lossless;
+    for (int number = count; number >= 1 && count > 1 && !isInEachPlane; number--)
     {
         if (source.GetRasterBand(number)->GetColorInterpretation() != GCI_AlphaBand)
             continue;
@@ -228,9 +234,7 @@ static bool PlaceBands(GDALDataset &source, const Options &options,
     tili_plan &plan = blueprint.plan;
     const auto colours = static_cast<uint32_t>(blueprint.colourBands.size());
     const bool isUnci = !tili_codec_of(plan.encoding.compress)->max_bits;
-    uint64_t planes = 1;
-    for (const uint32_t size : dimensions)
-        planes = tili_mul(planes, size);
+    const uint64_t planes = PlaneCount(dimensions);
     const uint64_t perPlane = planes ? colours / planes : 0;
     if (!dimensions.empty() && dimensions.size() <= UINT8_MAX && perPlane * planes == colours &&
         (perPlane == 1 || perPlane == 3 || (isUnci && perPlane < TILI_MAX_CHANNELS)))
@@ -287,41 +291,70 @@ static bool ChooseResampling(GDALDataset &source, const Options &options, tili_p
            Refuse("the mean of palette indices is no colour; use RESAMPLING=NEAREST or MODE");
 }
 
-// An overview serves if every band has it, and it is smaller than the level before.
-static bool AddSourceOverview(GDALDataset &source, int index, Blueprint &blueprint)
+// The first band of an overview that every band has, with a mask if one is needed. Else null.
+static GDALRasterBand *WholeOverview(GDALDataset &source, int index, const Blueprint &blueprint)
 {
-    tili_plan &plan = blueprint.plan;
-    const tili_level &finer = plan.levels[plan.level_count - 1];
-    GDALRasterBand *first = index < source.GetRasterBand(1)->GetOverviewCount()
-                                ? source.GetRasterBand(blueprint.colourBands[0])->GetOverview(index)
-                                : nullptr;
-    if (!first || (plan.has_mask && !HasOwnMask(*first, plan.encoding.lossless)))
-        return false;
-    for (GDALRasterBand *band : source.GetBands())
-    {
-        GDALRasterBand *overview = band->GetOverview(index);
-        if (!overview || overview->GetXSize() != first->GetXSize() ||
-            overview->GetYSize() != first->GetYSize())
-            return false;
-    }
-    const auto width = static_cast<uint32_t>(first->GetXSize()),
-               height = static_cast<uint32_t>(first->GetYSize());
-    return width && height && width <= finer.width && height <= finer.height &&
-           width + height < finer.width + finer.height &&
-           tili_add_level(&plan, width, height, false);
+    GDALRasterBand *band = source.GetRasterBand(blueprint.colourBands[0]);
+    GDALRasterBand *first = index < band->GetOverviewCount() ? band->GetOverview(index) : nullptr;
+    if (!first || first->GetXSize() < 1 || first->GetYSize() < 1 ||
+        (blueprint.plan.has_mask && !HasOwnMask(*first, blueprint.plan.encoding.lossless)))
+        return nullptr;
+    return AnyBand(source,
+                   [&](GDALRasterBand *each)
+                   {
+                       GDALRasterBand *overview = each->GetOverview(index);
+                       return !overview || overview->GetXSize() != first->GetXSize() ||
+                              overview->GetYSize() != first->GetYSize();
+                   })
+               ? nullptr
+               : first;
 }
 
-static void ChooseLevels(GDALDataset &source, const Options &options, Blueprint &blueprint)
+// The sizes of the source's overviews that can be reused, with their numbers from 1.
+static std::vector<std::pair<Size, int>> ReusableOverviews(GDALDataset &source,
+                                                           const Blueprint &blueprint)
 {
+    std::vector<std::pair<Size, int>> found;
+    for (int index = 0; index < source.GetRasterBand(1)->GetOverviewCount(); index++)
+        if (GDALRasterBand *overview = WholeOverview(source, index, blueprint))
+            found.push_back({{overview->GetXSize(), overview->GetYSize()}, index + 1});
+    std::stable_sort(found.begin(), found.end(),
+                     [](const auto &a, const auto &b) { return a.first > b.first; });
+    return found;
+}
+
+bool ChooseLevels(GDALDataset &source, const Options &options, const std::vector<Size> &given,
+                  Blueprint &blueprint)
+{
+    constexpr unsigned MAX_OVERVIEWS = 31;
+    tili_plan &plan = blueprint.plan;
     const Overviews overviews = options.overviews.value_or(Overviews::Auto);
     const int count = overviews == Overviews::None ? 0 : options.overviewCount.value_or(-1);
-    tili_add_level(&blueprint.plan, source.GetRasterXSize(), source.GetRasterYSize(), false);
-    for (int index = 0; overviews != Overviews::IgnoreExisting &&
-                        index < (count < 0 ? 31 : count) &&
-                        AddSourceOverview(source, index, blueprint);)
-        index++;
+    const auto add = [&](Size size)
+    {
+        if (plan.level_count <= (count < 0 ? MAX_OVERVIEWS : count))
+            tili_add_level(&plan, size.first, size.second, false);
+    };
+    plan.level_count = 0;
+    blueprint.sourceLevels = {0};
+    add({source.GetRasterXSize(), source.GetRasterYSize()});
+    std::for_each(given.begin(), given.end(), add);
+    if (overviews != Overviews::IgnoreExisting)
+        for (const auto &[size, number] : ReusableOverviews(source, blueprint))
+        {
+            const tili_level &last = plan.levels[plan.level_count - 1];
+            if (size.first <= last.width && size.second <= last.height &&
+                size != Size{last.width, last.height})
+                add(size);
+            for (unsigned level = 1; level < plan.level_count; level++)
+                if (size == Size{plan.levels[level].width, plan.levels[level].height})
+                    blueprint.sourceLevels[level] = number;
+        }
     if (overviews != Overviews::ForceUseExisting)
-        tili_add_halved_levels(&blueprint.plan, count);
+        tili_add_halved_levels(&plan, count);
+    tili_error err{};
+    return tili_apply_layout(&plan, options.layout.value_or(TILI_LAYOUT_TILI), &err) ||
+           Refuse("%s", err.message);
 }
 
 static bool IsStriped(GDALDataset &source, uint32_t tileWidth)
@@ -357,6 +390,7 @@ static void ChooseOrder(GDALDataset &source, tili_plan &plan)
 bool DrawBlueprint(GDALDataset &source, const Options &options,
                    const std::vector<uint32_t> &dimensions, Blueprint &blueprint)
 {
+    blueprint = Blueprint();
     tili_plan &plan = blueprint.plan;
     tili_error err{};
     if (source.GetRasterCount() == 0)
@@ -366,14 +400,13 @@ bool DrawBlueprint(GDALDataset &source, const Options &options,
         return false;
     if (!tili_check_encoding(&plan.encoding, &err))
         return Refuse("%s", err.message);
-    if (!ChooseType(source, blueprint) || !FindAlpha(source, blueprint) ||
+    if (!ChooseType(source, blueprint) || !FindAlpha(source, dimensions, blueprint) ||
         !ChooseBits(source, options, blueprint) ||
         !PlaceBands(source, options, dimensions, blueprint) ||
         !ChooseResampling(source, options, plan))
         return false;
     blueprint.FindNodata(source);
     FindMask(source, blueprint);
-    ChooseLevels(source, options, blueprint);
     ChooseOrder(source, plan);
     plan.dialect = options.dialect.value_or(TILI_DIALECT_LIBHEIF);
     plan.sparse = options.sparse.value_or(false);
@@ -381,12 +414,12 @@ bool DrawBlueprint(GDALDataset &source, const Options &options,
 
     Storage &storage = blueprint.storage;
     storage.lossless = plan.encoding.lossless;
+    storage.sparse = plan.sparse;
     storage.quality = plan.encoding.quality;
     storage.effort = plan.encoding.effort;
     storage.chroma = plan.encoding.chroma;
     storage.resampling = plan.resampling;
-    return tili_apply_layout(&plan, options.layout.value_or(TILI_LAYOUT_TILI), &err) ||
-           Refuse("%s", err.message);
+    return ChooseLevels(source, options, {}, blueprint);
 }
 
 } // namespace tili

@@ -13,7 +13,7 @@ struct Blueprint
 {
     Blueprint() = default;
     Blueprint(const Blueprint &) = delete;
-    Blueprint &operator=(const Blueprint &) = delete;
+    Blueprint &operator=(Blueprint &&) = default;
 
     tili_plan plan{};
     Storage storage;
@@ -21,6 +21,9 @@ struct Blueprint
     std::vector<int> colourBands; // plane by plane
     int alphaBand = 0;
     std::vector<uint8_t> lacksNodata; // see tili_plan
+
+    // Where the source has the pixels of each level: 0 at full resolution, n in overview n - 1.
+    std::array<std::optional<int>, TILI_MAX_LAYERS> sourceLevels;
 
     // The bands of a part of a plane; for the mask, the band whose mask it is.
     std::vector<int> BandsOf(tili_part part, uint32_t plane) const;
@@ -32,6 +35,15 @@ struct Blueprint
 // With `dimensions` (fastest first), the bands are the planes of a cube. False after an error.
 bool DrawBlueprint(GDALDataset &source, const Options &options,
                    const std::vector<uint32_t> &dimensions, Blueprint &blueprint);
+
+using Size = std::pair<uint32_t, uint32_t>;
+
+// Replaces the levels of a drawn blueprint. Its first overviews have the `given` sizes.
+bool ChooseLevels(GDALDataset &source, const Options &options, const std::vector<Size> &given,
+                  Blueprint &blueprint);
+
+// Stores the band's nodata as one sample. False if it has none that the type can hold.
+bool GetNodataSample(GDALRasterBand &band, GDALDataType type, uint8_t *sample);
 
 } // namespace tili
 

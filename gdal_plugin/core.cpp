@@ -93,6 +93,13 @@ unsigned ThreadCount(CSLConstList options)
     return static_cast<unsigned>(std::clamp<int64_t>(count, 1, MAX_THREADS));
 }
 
+int64_t BlockBytes(GDALRasterBand &band)
+{
+    int width = 0, height = 0;
+    band.GetBlockSize(&width, &height);
+    return int64_t{width} * height * GDALGetDataTypeSizeBytes(band.GetRasterDataType());
+}
+
 GDALDataType DataTypeOf(tili_format format)
 {
     const unsigned bytes = format.bytes;

@@ -14,6 +14,8 @@ extern "C"
 #include "image/read.h"
 #include "image/validity.h"
 #include "write/create.h"
+#include "write/items.h"
+#include "write/update.h"
 }
 
 #include <cstdlib>
@@ -100,6 +102,22 @@ inline tili_rect WindowOf(int x, int y, int width, int height)
     return {static_cast<uint32_t>(x), static_cast<uint32_t>(y), static_cast<uint32_t>(width),
             static_cast<uint32_t>(height)};
 }
+
+// The columns and rows of the blocks that a window touches.
+inline tili_rect BlocksIn(tili_rect window, uint32_t blockWidth, uint32_t blockHeight)
+{
+    const uint32_t column = window.x / blockWidth, row = window.y / blockHeight;
+    return {column, row, (window.x + window.width - 1) / blockWidth - column + 1,
+            (window.y + window.height - 1) / blockHeight - row + 1};
+}
+
+int64_t BlockBytes(GDALRasterBand &band);
+
+struct Progress
+{
+    GDALProgressFunc function = nullptr;
+    void *data = nullptr;
+};
 
 } // namespace tili
 

@@ -1,11 +1,12 @@
 #include "create_copy.h"
 
+#include "coded_source.h"
 #include "cube.h"
 #include "georeferencing.h"
 #include "item_metadata.h"
 #include "output_file.h"
+#include "overwrite.h"
 #include "pam_xml.h"
-#include "raster_source.h"
 #include "regions.h"
 
 namespace tili
@@ -25,13 +26,49 @@ bool DescribeImage(GDALDataset &source, const Storage &storage, tili_heif &heif,
     return !hasPreview || SetGeoreferencing(source, heif, heif.primary, err);
 }
 
+// Draws the blueprint, and returns what gives its tiles. Null after an error.
+static std::unique_ptr<RasterSource> Prepare(const WriteRequest &request, const Options &options,
+                                             Blueprint &blueprint)
+{
+    GDALDataset &source = *request.source;
+    const Progress progress = {request.progress, request.progressData};
+    std::unique_ptr<CodedSource> coded =
+        source.GetRasterCount() ? OpenHeifMosaic(source, blueprint, progress) : nullptr;
+    if (!coded && options.compress == TILI_JPEG)
+        coded = OpenJpegTiff(source, blueprint, progress);
+    Options settled = options;
+    if (coded)
+    {
+        coded->Suggest(settled);
+        { // Whatever is wrong is said below, once.
+            const CPLErrorStateBackuper restoresLastError;
+            const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+            if (DrawBlueprint(source, settled, request.dimensions, blueprint) &&
+                coded->Adopt(options, blueprint))
+            {
+                blueprint.plan.by_rows = false;
+                return coded;
+            }
+        }
+        // Without a word about coding, nothing may be lost.
+        const bool saysNothing = !options.compress && !options.AsksForQuality() &&
+                                 !options.tileWidth && !options.tileHeight;
+        if (saysNothing || blueprint.plan.level_count == 0)
+            settled = options;
+    }
+    return DrawBlueprint(source, settled, request.dimensions, blueprint)
+               ? std::make_unique<RasterSource>(source, blueprint, progress)
+               : nullptr;
+}
+
 bool WriteFile(const WriteRequest &request)
 {
     GDALDataset &source = *request.source;
     const auto options = ParseOptions(request.options);
     const auto limits = ConfiguredLimits();
     Blueprint blueprint;
-    if (!options || !limits || !DrawBlueprint(source, *options, request.dimensions, blueprint))
+    const auto pixels = options && limits ? Prepare(request, *options, blueprint) : nullptr;
+    if (!pixels)
         return false;
 
     tili_error err{};
@@ -47,8 +84,7 @@ bool WriteFile(const WriteRequest &request)
     OutputFile output(request.path);
     if (!AddRegions(source, request.options, heif, image) || !output.Begin())
         return false;
-    RasterSource pixels(source, blueprint, request.progress, request.progressData);
-    const tili_source callbacks = pixels.Callbacks();
+    const tili_source callbacks = pixels->Callbacks();
     return tili_writer_run(writer.get(), &callbacks, output.Io(), &err) ? output.Commit()
                                                                         : Report(err, request.path);
 }
@@ -71,11 +107,19 @@ GDALDataset *CreateCopy(const char *path, GDALDataset *source, int, StringList o
         nullptr,
         [&]() -> GDALDataset *
         {
+            if (!CheckIsNotSource(path, *source))
+                return nullptr;
             WriteRequest request{path, source, options, progress, progressData, {}};
             if (source->GetRasterCount() == 0 && source->GetRootGroup())
                 return CopyCube(request);
             request.dimensions = DimensionsOf(*source);
-            return WriteFile(request) ? OpenWritten(path, GDAL_OF_RASTER) : nullptr;
+            return WriteFile(request)
+                       ? OpenWritten(path,
+                                     GDAL_OF_RASTER |
+                                         (VSIIsLocal(path) && VSISupportsRandomWrite(path, false)
+                                              ? GDAL_OF_UPDATE
+                                              : 0))
+                       : nullptr;
         });
 }
 

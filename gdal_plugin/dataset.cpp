@@ -35,10 +35,18 @@ GDALDataset *Dataset::Open(GDALOpenInfo *info)
         CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s",
                  target->path.c_str(), skipped.message);
 
+    if (info->eAccess == GA_Update && !(info->nOpenFlags & GDAL_OF_RASTER))
+    {
+        Refuse(
+            "%s: only the raster can be updated; to change regions, copy the file with -co REGIONS",
+            target->path.c_str());
+        return nullptr;
+    }
     std::unique_ptr<Dataset> dataset(new Dataset(std::move(source), *info));
-    if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER && !(info->nOpenFlags & GDAL_OF_RASTER))
+    if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER)
         return OpenCube(std::move(dataset));
-    if (info->nOpenFlags & GDAL_OF_VECTOR &&
+    // Layers point into the model, which an update replaces.
+    if (info->nOpenFlags & GDAL_OF_VECTOR && info->eAccess == GA_ReadOnly &&
         !OpenRegionLayers(*dataset, info->papszOpenOptions, dataset->m_layers))
         return nullptr;
     return info->nOpenFlags & GDAL_OF_RASTER || !dataset->m_layers.empty() ? dataset.release()
@@ -91,14 +99,16 @@ Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info)
     LoadSidecars(info);
     DescribeStructure();
     nPamFlags &= ~GPF_DIRTY;
+    if (eAccess == GA_Update)
+        m_editor = std::make_unique<Editor>(*this, info.papszOpenOptions);
 }
 
 // Layers and blocks point into the container, which goes before the base class does.
 Dataset::~Dataset()
 {
     m_layers.clear();
+    Dataset::FlushCache(true);
     m_overviews.clear();
-    Level::FlushCache(true);
 }
 
 void Dataset::DescribeStructure()

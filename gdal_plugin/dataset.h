@@ -2,6 +2,7 @@
 #ifndef TILI_PLUGIN_DATASET_H
 #define TILI_PLUGIN_DATASET_H
 
+#include "editor.h"
 #include "level.h"
 
 #include "ogrsf_frmts.h"
@@ -21,6 +22,22 @@ class Dataset final : public Level
 
     // Layer 0 is this dataset.
     Level &LevelAt(unsigned layer);
+
+    // Null unless the file is open for update.
+    Editor *Editing() const { return m_editor.get(); }
+
+    // Call it before pixels are written. False after an error.
+    bool TakesPixels();
+
+    bool HasUnsavedPixels() const { return m_hasUnsavedPixels; }
+
+    bool FlushBlocks();
+
+    // Follows a change to the file. Overviews that are gone from it are destroyed.
+    bool Reload();
+
+    FlushResult FlushCache(bool closing) override;
+    CPLErr CreateMaskBand(int flags) override;
 
     // Parsing a CRS takes longer than all the rest of opening, so these load on first use.
     const OGRSpatialReference *GetSpatialRef() const override;
@@ -45,11 +62,16 @@ class Dataset final : public Level
     void DescribeStructure();
     void LoadSidecars(const GDALOpenInfo &info);
     void NeedGeoreferencing() const;
+    bool SaveEdits();
+    CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int bandCount,
+                           const int *bands, GDALProgressFunc progress, void *progressData,
+                           CSLConstList options) override;
 
     std::unique_ptr<Container> m_source;
     std::vector<std::unique_ptr<Level>> m_overviews; // null until used
     std::vector<std::unique_ptr<OGRLayer>> m_layers;
-    bool m_hasGeoreferencing = false;
+    std::unique_ptr<Editor> m_editor;
+    bool m_hasGeoreferencing = false, m_hasUnsavedPixels = false;
 };
 
 } // namespace tili

@@ -1,6 +1,7 @@
 // Registration.
 #include "create_copy.h"
 #include "dataset.h"
+#include "draft.h"
 #include "options.h"
 
 extern "C" __attribute__((visibility("default"))) void GDALRegister_TILI();
@@ -34,6 +35,7 @@ void GDALRegister_TILI()
     driver->pfnIdentify = tili::Identify;
     driver->pfnOpen = [](GDALOpenInfo *info)
     { return tili::Guarded<GDALDataset *>(nullptr, [&] { return tili::Dataset::Open(info); }); };
+    driver->pfnCreate = tili::Create;
     driver->pfnCreateCopy = tili::CreateCopy;
     GetGDALDriverManager()->RegisterDriver(driver);
 }

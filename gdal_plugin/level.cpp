@@ -26,13 +26,19 @@ Level::Level(Dataset &root, unsigned layer, const std::vector<Slot> &slots)
 
 Level::~Level() = default;
 
-void Level::KeepStateInPam()
+void Level::MoveTo(unsigned layer)
 {
-    const bool allowed = CPLTestBool(CPLGetConfigOption("GDAL_PAM_ENABLED", "YES"));
-    const CPLConfigOptionSetter enabled("GDAL_PAM_ENABLED", "YES", false);
-    PamInitialize();
-    if (!allowed)
-        nPamFlags |= GPF_NOSAVE;
+    m_layer = layer;
+    if (m_mask)
+        m_mask->MoveTo(layer);
+}
+
+bool Level::FlushBands()
+{
+    bool ok = !m_mask || m_mask->FlushBands();
+    for (GDALRasterBand *band : GetBands())
+        ok = band->FlushCache(false) == CE_None && ok;
+    return ok;
 }
 
 void Level::AddBands(const std::vector<Slot> &slots)
@@ -111,6 +117,8 @@ Level *Level::Mask()
 
 bool Level::ReadBlock(Band &band, int column, int row, void *data)
 {
+    if (Editor *editor = m_root.Editing(); editor && editor->Stage().Has(band, column, row))
+        return editor->Stage().Get(band, column, row, data);
     BlockBatch batch(*this);
     batch.AddTile(band, column, row, data);
     if (m_request)
@@ -124,7 +132,7 @@ bool Level::SuitsDirectRead(const Request &request)
 {
     constexpr uint64_t MIN_TILES = 8;
     const tili_rect window = request.window;
-    if (eAccess != GA_ReadOnly || window.width != static_cast<uint32_t>(request.width) ||
+    if (m_root.HasUnsavedPixels() || window.width != static_cast<uint32_t>(request.width) ||
         window.height != static_cast<uint32_t>(request.height))
         return false;
     if (request.extra->eResampleAlg != GRIORA_NearestNeighbour &&
@@ -225,7 +233,7 @@ CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int heigh
                                          lineSpace, bandSpace, extra);
     };
     if (direction == GF_Write)
-        return generic();
+        return m_root.TakesPixels() ? generic() : CE_Failure;
     return Guarded(CE_Failure,
                    [&]
                    {

@@ -3,6 +3,7 @@
 #define TILI_PLUGIN_LEVEL_H
 
 #include "container.h"
+#include "pam_holder.h"
 
 #include <functional>
 
@@ -12,7 +13,7 @@ namespace tili
 class Band;
 class Dataset;
 
-class Level : public GDALPamDataset
+class Level : public PamHolder
 {
   public:
     // The bands of a layer of the pyramid, or those of its mask.
@@ -23,6 +24,7 @@ class Level : public GDALPamDataset
 
     unsigned Layer() const { return m_layer; }
 
+    void MoveTo(unsigned layer);
     Band &BandAt(int number);
 
     bool IsMask() const { return m_maskOf != nullptr; }
@@ -32,6 +34,9 @@ class Level : public GDALPamDataset
 
     // Null if the pixels themselves tell what is valid: by nodata, by alpha, or all are.
     Level *Mask();
+
+    // Writes out the dirty blocks of the bands and the mask, and drops all. False after an error.
+    bool FlushBands();
 
     // Decodes a block into `data`. With it, and in parallel, the other channels of its tile and
     // the next tiles of the request under way go into GDAL's block cache.
@@ -54,13 +59,18 @@ class Level : public GDALPamDataset
     CPLErr AdviseRead(int x, int y, int width, int height, int bufferWidth, int bufferHeight,
                       GDALDataType type, int bandCount, int *bands, StringList options) override;
 
+#if TILI_GDAL_AT_LEAST(3, 7)
+    CPLStringList GetCompressionFormats(int x, int y, int width, int height, int bandCount,
+                                        const int *bands) override;
+    CPLErr ReadCompressedData(const char *format, int x, int y, int width, int height,
+                              int bandCount, const int *bands, void **buffer, size_t *size,
+                              char **detailedFormat) override;
+#endif
+
   protected:
     // For the root, which adds its bands once it is complete.
     explicit Level(Dataset &root);
     void AddBands(const std::vector<Slot> &slots);
-
-    // Band properties live in PAM's state, even if GDAL_PAM_ENABLED forbids sidecars.
-    void KeepStateInPam();
 
     CPLErr IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
                      int bufferWidth, int bufferHeight, GDALDataType type, int bandCount,

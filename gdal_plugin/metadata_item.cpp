@@ -57,6 +57,7 @@ static bool ParseStorage(const CPLXMLNode &node, Storage &storage)
            GetNumber(node, "complexInteger", 0, 1, storage.complexInteger) &&
            GetNumber(node, "bandsAsDimension", 0, 1, storage.bandsAsDimension) &&
            GetNumber(node, "lossless", 0, 1, storage.lossless) &&
+           GetNumber(node, "sparse", 0, 1, storage.sparse) &&
            GetNumber(node, "quality", 1, 100, storage.quality) &&
            GetNumber(node, "effort", 1, 9, storage.effort) &&
            GetChoice(node, "chroma", CHROMA_NAMES, storage.chroma) &&
@@ -97,6 +98,7 @@ CPLXMLTreeCloser NewMetadataRoot(const Storage &storage)
     addUnlessZero("version", VERSION);
     addUnlessZero("nbits", storage.bits);
     addUnlessZero("alphaBand", storage.alphaBand);
+    addUnlessZero("sparse", storage.sparse);
     addUnlessZero("complexInteger", storage.complexInteger);
     addUnlessZero("bandsAsDimension", storage.bandsAsDimension);
     if (std::any_of(storage.fill.begin(), storage.fill.end(),

@@ -17,7 +17,7 @@ struct Storage
     bool bandsAsDimension = false; // the one extra dimension only holds the bands
 
     // For an update to code tiles as the first writer did.
-    bool lossless = true;
+    bool lossless = true, sparse = false;
     int quality = TILI_DEFAULT_QUALITY, effort = TILI_DEFAULT_EFFORT;
     tili_chroma chroma = TILI_420;
     tili_resampling resampling = TILI_AVERAGE;

@@ -11,7 +11,8 @@ static constexpr Names<8> BOOLEAN_NAMES = {"NO", "YES", "FALSE", "TRUE", "OFF", 
 static constexpr Names<15> GEOTIFF_COMPRESSIONS = {
     "LZW", "PACKBITS", "ZSTD",      "LZMA",      "LERC",     "LERC_DEFLATE", "LERC_ZSTD", "WEBP",
     "JXL", "CCITTRLE", "CCITTFAX3", "CCITTFAX4", "PIXARLOG", "SGILOG",       "OJPEG"};
-static constexpr Names<4> GEOTIFF_OPTIONS = {"TILED", "PHOTOMETRIC", "PREDICTOR", "BIGTIFF"};
+static constexpr Names<5> GEOTIFF_OPTIONS = {"TILED", "PIXELTYPE", "PHOTOMETRIC", "PREDICTOR",
+                                             "BIGTIFF"};
 
 static Names<TILI_COMPRESS_COUNT> CodecNames()
 {
@@ -181,6 +182,9 @@ std::string OpenOptionList()
            Option(
                "SIDECARS", "type='boolean'",
                "Look for .aux.xml, .ovr and .msk files. The default is YES for local files only") +
+           Option("HDR_HEADROOM", "type='float' min='0'",
+                  "For the HDR rendition of a gain map: the peak of the display over SDR white, in "
+                  "stops. The default is all that the file offers") +
            REGION_OPEN_OPTIONS + "</OpenOptionList>";
 }
 

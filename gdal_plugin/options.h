@@ -7,6 +7,8 @@
 namespace tili
 {
 
+constexpr int DEFAULT_TILE_SIZE = 512;
+
 // What is absent depends on the source.
 struct Options
 {
@@ -21,6 +23,9 @@ struct Options
     std::optional<tili_dialect> dialect;
     unsigned threads = 1;
     bool fromGeoTiffProfile = false;
+
+    // Then coded tiles are not copied.
+    bool AsksForQuality() const { return quality || effort || chroma || lossless; }
 };
 
 // Nothing after an error.

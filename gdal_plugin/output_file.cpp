@@ -16,7 +16,7 @@ static bool IsSequential(const std::string &path)
     return VSIStatL(path.c_str(), &status) == 0 && !VSI_ISREG(status.st_mode);
 }
 
-ScratchPath::ScratchPath(const std::string &target, const char *suffix)
+ScratchPath::ScratchPath(const std::string &target, const char *suffix) : m_target(target)
 {
     static std::atomic<unsigned> counter;
     if (IsSequential(target))
@@ -34,15 +34,22 @@ static bool FailOutput(const std::string &path)
     return false;
 }
 
-bool OutputFile::Begin()
+std::unique_ptr<VsiFile> ScratchPath::Create() const
 {
     errno = 0;
-    VSILFILE *handle = VSIFOpenL(m_scratch.Path().c_str(), "w+b");
-    if (!handle)
-        return FailOutput(IsSequential(m_target) ? m_scratch.Path() + " (set CPL_TMPDIR to move it)"
-                                                 : m_target);
-    m_file = std::make_unique<VsiFile>(handle, m_scratch.Path(), true);
-    return true;
+    VSILFILE *handle = VSIFOpenL(m_path.c_str(), "w+b");
+    if (handle)
+        return std::make_unique<VsiFile>(handle, m_path, true);
+    FailOutput(STARTS_WITH(m_path.c_str(), m_target.c_str())
+                   ? m_target
+                   : m_path + " (set CPL_TMPDIR to move it)");
+    return nullptr;
+}
+
+bool OutputFile::Begin()
+{
+    m_file = m_scratch.Create();
+    return m_file != nullptr;
 }
 
 bool CopyBytes(const tili_io &from, const std::string &path)

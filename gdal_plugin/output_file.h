@@ -21,8 +21,11 @@ class ScratchPath
 
     const std::string &Path() const { return m_path; }
 
+    // Null after an error.
+    std::unique_ptr<VsiFile> Create() const;
+
   private:
-    std::string m_path;
+    std::string m_target, m_path;
 };
 
 class OutputFile

@@ -6,13 +6,6 @@
 namespace tili
 {
 
-RasterSource::RasterSource(GDALDataset &dataset, const Blueprint &blueprint,
-                           GDALProgressFunc progress, void *progressData)
-    : m_dataset(dataset), m_blueprint(blueprint),
-      m_progress(progress ? progress : GDALDummyProgress), m_progressData(progressData)
-{
-}
-
 tili_source RasterSource::Callbacks()
 {
     tili_source source{};
@@ -47,8 +40,8 @@ tili_source RasterSource::Callbacks()
     };
     source.progress = [](void *context, double fraction)
     {
-        const auto *self = static_cast<RasterSource *>(context);
-        return self->m_progress(fraction, "", self->m_progressData) != 0;
+        const Progress &progress = static_cast<RasterSource *>(context)->m_progress;
+        return !progress.function || progress.function(fraction, "", progress.data) != 0;
     };
     return source;
 }
@@ -56,8 +49,8 @@ tili_source RasterSource::Callbacks()
 GDALRasterBand &RasterSource::BandAt(unsigned level, tili_part part, int number) const
 {
     GDALRasterBand *band = m_dataset.GetRasterBand(number);
-    if (level)
-        band = band->GetOverview(static_cast<int>(level) - 1);
+    if (const int own = m_blueprint.sourceLevels[level].value_or(0))
+        band = band->GetOverview(own - 1);
     return part == TILI_PART_MASK ? *band->GetMaskBand() : *band;
 }
 

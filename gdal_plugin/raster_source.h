@@ -1,4 +1,4 @@
-// A GDAL dataset as the pipeline's tili_source. Level n is the dataset's overview n - 1.
+// A GDAL dataset as the pipeline's tili_source.
 #ifndef TILI_PLUGIN_RASTER_SOURCE_H
 #define TILI_PLUGIN_RASTER_SOURCE_H
 
@@ -10,8 +10,11 @@ namespace tili
 class RasterSource
 {
   public:
-    RasterSource(GDALDataset &dataset, const Blueprint &blueprint, GDALProgressFunc progress,
-                 void *progressData);
+    RasterSource(GDALDataset &dataset, const Blueprint &blueprint, Progress progress)
+        : m_dataset(dataset), m_blueprint(blueprint), m_progress(progress)
+    {
+    }
+
     virtual ~RasterSource() = default;
 
     tili_source Callbacks();
@@ -27,6 +30,8 @@ class RasterSource
 
     GDALRasterBand &BandAt(unsigned level, tili_part part, int number) const;
 
+    GDALDataset &Input() const { return m_dataset; }
+
     const Blueprint &Design() const { return m_blueprint; }
 
   private:
@@ -34,8 +39,7 @@ class RasterSource
 
     GDALDataset &m_dataset;
     const Blueprint &m_blueprint;
-    GDALProgressFunc m_progress;
-    void *m_progressData;
+    Progress m_progress;
 };
 
 } // namespace tili

@@ -3,6 +3,9 @@
 #include "option_names.h"
 #include "xml.h"
 
+#include <algorithm>
+#include <cmath>
+
 namespace tili
 {
 
@@ -78,12 +81,46 @@ std::optional<VrtPieces> PiecesOfVrt(GDALDataset &dataset)
     for (const CPLXMLNode *band : Children(root.get(), "VRTRasterBand"))
     {
         pieces.bands.push_back(PiecesOfBand(band, dataset));
+        pieces.namesOverviews = CPLGetXMLNode(band, "Overview") != nullptr;
         pieces.isPlain = pieces.isPlain && !CPLGetXMLNode(band, "subClass") &&
                          !CPLGetXMLNode(band, "MaskBand") &&
                          !CPLGetXMLNode(band, "HideNoDataValue");
     }
     pieces.mask = PiecesOfBand(CPLGetXMLNode(root.get(), "MaskBand.VRTRasterBand"), dataset);
     return pieces;
+}
+
+bool HaveSamePlaces(const std::vector<VrtPiece> &pieces, const std::vector<VrtPiece> &model,
+                    int band)
+{
+    return std::equal(pieces.begin(), pieces.end(), model.begin(), model.end(),
+                      [&](const VrtPiece &a, const VrtPiece &b) {
+                          return a.isPlain && a.band == band && a.path == b.path &&
+                                 a.from == b.from && a.to == b.to;
+                      });
+}
+
+bool PassesBandsOn(const VrtPieces &pieces, GDALDataset &vrt)
+{
+    if (!pieces.isPlain || pieces.bands.empty() ||
+        pieces.bands.size() != static_cast<size_t>(vrt.GetRasterCount()))
+        return false;
+    for (int number = 1; number <= vrt.GetRasterCount(); number++)
+    {
+        int has = FALSE;
+        const double nodata = vrt.GetRasterBand(number)->GetNoDataValue(&has),
+                     background = has ? nodata : 0;
+        const auto keepsNodata = [&](const VrtPiece &piece)
+        {
+            return !piece.nodata || *piece.nodata == background ||
+                   (std::isnan(*piece.nodata) && std::isnan(background));
+        };
+        const std::vector<VrtPiece> &band = pieces.bands[number - 1];
+        if (!HaveSamePlaces(band, pieces.bands[0], number) ||
+            !std::all_of(band.begin(), band.end(), keepsNodata))
+            return false;
+    }
+    return true;
 }
 
 } // namespace tili

@@ -23,12 +23,20 @@ struct VrtPiece
 struct VrtPieces
 {
     std::vector<std::vector<VrtPiece>> bands;
-    std::vector<VrtPiece> mask; // of the dataset
-    bool isPlain = true;        // no band computes its values, and there is no warping
+    std::vector<VrtPiece> mask;  // of the dataset
+    bool namesOverviews = false; // otherwise GDAL makes them up
+    bool isPlain = true;         // no band computes its values, and there is no warping
 };
 
 // Nothing if the dataset is no VRT.
 std::optional<VrtPieces> PiecesOfVrt(GDALDataset &dataset);
+
+// Whether `pieces` are those of `model`, but plain and of this band.
+bool HaveSamePlaces(const std::vector<VrtPiece> &pieces, const std::vector<VrtPiece> &model,
+                    int band);
+
+// Whether each band shows the band of its number of the same files, with unchanged values.
+bool PassesBandsOn(const VrtPieces &pieces, GDALDataset &vrt);
 
 } // namespace tili
 

@@ -1,0 +1,104 @@
+// The dataset's side of an update: when the editor saves, and what follows from it.
+#include "dataset.h"
+
+#include <utility>
+
+namespace tili
+{
+
+bool Dataset::TakesPixels()
+{
+    if (!m_editor)
+        return Refuse("%s is open for reading only", GetDescription());
+    m_hasUnsavedPixels =
+        m_hasUnsavedPixels || Guarded(false, [&] { return m_editor->CanTakePixels(); });
+    return m_hasUnsavedPixels;
+}
+
+bool Dataset::FlushBlocks()
+{
+    bool ok = FlushBands();
+    for (const std::unique_ptr<Level> &overview : m_overviews)
+        ok = (!overview || overview->FlushBands()) && ok;
+    return ok;
+}
+
+bool Dataset::Reload()
+{
+    if (!FlushBlocks() || !m_source->Reload())
+        return false;
+    std::vector<std::unique_ptr<Level>> before =
+        std::exchange(m_overviews, std::vector<std::unique_ptr<Level>>(OverviewCount()));
+    for (std::unique_ptr<Level> &overview : before)
+        for (unsigned layer = 1; overview && layer <= m_overviews.size(); layer++)
+        {
+            const tili_image *image = m_source->Image(layer);
+            int width = 0, height = 0;
+            overview->GetRasterBand(1)->GetBlockSize(&width, &height);
+            const std::array<int64_t, 4> had = {overview->GetRasterXSize(),
+                                                overview->GetRasterYSize(), width, height};
+            if (had != std::array<int64_t, 4>{image->width, image->height, image->tile_width,
+                                              image->tile_height})
+                continue;
+            overview->MoveTo(layer);
+            m_overviews[layer - 1] = std::move(overview);
+        }
+    return true;
+}
+
+// Other writers' files get a sidecar: our metadata item would change what their blank tiles mean.
+bool Dataset::SaveEdits()
+{
+    const bool ok = m_editor->SavePixels();
+    m_hasUnsavedPixels = false;
+    if (!(nPamFlags & GPF_DIRTY) || !m_source->OwnStorage())
+        return ok;
+    const bool saved = m_editor->SaveMetadata();
+    // An existing sidecar would hide the change, so PAM goes on to write that too.
+    VSIStatBufL status;
+    if (!BuildPamFilename() || VSIStatL(BuildPamFilename(), &status) != 0)
+        nPamFlags &= ~GPF_DIRTY;
+    return saved && ok;
+}
+
+FlushResult Dataset::FlushCache(bool closing)
+{
+    const bool saved = !m_editor || Guarded(false, [&] { return SaveEdits(); });
+    const bool flushed =
+        FlushBlocks() && StatusOf([&] { return Level::FlushCache(closing); }) == CE_None;
+    return static_cast<FlushResult>(saved && flushed ? CE_None : CE_Failure);
+}
+
+CPLErr Dataset::CreateMaskBand(int flags)
+{
+    if (m_source->Image(0, TILI_PART_MASK))
+        return CE_None;
+    if (!m_editor)
+        return Level::CreateMaskBand(flags);
+    Refuse("%s has no mask to update; copy it with gdal_translate -mask mask,1 first",
+           GetDescription());
+    return CE_Failure;
+}
+
+CPLErr Dataset::IBuildOverviews(const char *resampling, int count, const int *factors,
+                                int bandCount, const int *bands, GDALProgressFunc progress,
+                                void *progressData, CSLConstList options)
+{
+    if (!m_editor && OverviewCount() == 0)
+        return Level::IBuildOverviews(resampling, count, factors, bandCount, bands, progress,
+                                      progressData, options);
+    const bool ok =
+        (m_editor ||
+         Refuse("%s has overviews inside; open it for update to change them", GetDescription())) &&
+        (bandCount == nBands || Refuse("overviews are made for all bands together")) &&
+        Guarded(false,
+                [&]
+                {
+                    return SaveEdits() &&
+                           m_editor->BuildOverviews(resampling, {factors, factors + count},
+                                                    {progress, progressData});
+                });
+    return ok ? CE_None : CE_Failure;
+}
+
+} // namespace tili
