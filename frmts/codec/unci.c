@@ -68,14 +68,15 @@ static uint64_t get_sample(const tili_unci_layout *layout, const tili_unci_compo
         return get_from_block(layout, component, row + x * component->step_bits / 8);
     const bool halves = component->number == TILI_COMPLEX;
     const unsigned bits = halves ? component->bits / 2 : component->bits;
-    const uint64_t first = component->first_bit + x * component->step_bits + (uint64_t)part * bits;
+    const uint64_t first = component->first_bit + x * component->step_bits + (uint64_t)part * bits -
+                           (uint64_t)(x ? component->head_start : 0);
     if (!layout->little_endian)
         return get_packed(row, first, bits);
     const unsigned size = component->align && !halves ? component->align : bits / 8;
     return low_bits(get_word(row + (first + bits) / 8 - size, size, true), bits);
 }
 
-static uint32_t half_to_float_bits(uint64_t half)
+uint32_t tili_half_to_float_bits(uint64_t half)
 {
     const int exponent = half >> 10 & 31, fraction = half & 1023;
     const float magnitude = exponent == 31 ? (fraction ? NAN : INFINITY)
@@ -100,7 +101,7 @@ static void unpack(const tili_unci_layout *layout, const tili_unci_component *co
         {
             const uint64_t value = get_sample(layout, component, tile + y * component->stride,
                                               i / parts, (unsigned)(i % parts));
-            tili_store(out, is_half ? half_to_float_bits(value) : (value ^ sign) - sign, size);
+            tili_store(out, is_half ? tili_half_to_float_bits(value) : (value ^ sign) - sign, size);
         }
 }
 

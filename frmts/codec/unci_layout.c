@@ -200,6 +200,19 @@ static bool apply_sampling(tili_unci_layout *layout, tili_error *err)
     return true;
 }
 
+/* A pixel starts right behind the one before, even within a byte; only its aligned components wait
+ * for the next byte. Given where the first pixel ends, returns the bits from one to the next. */
+static uint64_t pack_behind(tili_unci_component *run, uint64_t end)
+{
+    uint64_t leading = 0;
+    for (const tili_unci_component *component = run; !component->align; component++)
+        leading += component->bits;
+    const uint64_t step = tili_align(end + leading, 8) - tili_align(leading, 8);
+    for (; !run->align; run++)
+        run->head_start = (int8_t)((int64_t)step - (int64_t)end);
+    return step;
+}
+
 /* Lays out components that alternate sample by sample; returns the bytes of one row. */
 static uint64_t place_run(const tili_unci_layout *layout, tili_unci_component *run, unsigned count,
                           uint64_t start, uint32_t width)
@@ -214,13 +227,13 @@ static uint64_t place_run(const tili_unci_layout *layout, tili_unci_component *r
     }
     if (layout->block_size)
         bits = TILI_MAX(bits, UINT64_C(8) * layout->block_size);
-    if (aligned)
-        bits = tili_align(bits, 8);
     if (layout->interleave == TILI_BY_PIXEL && layout->pixel_size)
         bits = TILI_MAX(tili_align(bits, 8), UINT64_C(8) * layout->pixel_size);
+    const uint64_t step = aligned ? pack_behind(run, bits) : bits;
     for (unsigned c = 0; c < count; c++)
-        run[c].step_bits = bits;
-    const uint64_t row_bits = tili_mul(bits, tili_ceil_div(width, 1U << run->shift_x));
+        run[c].step_bits = step;
+    const uint64_t row_bits =
+        tili_add(bits, tili_mul(step, tili_ceil_div(width, 1U << run->shift_x) - 1));
     return tili_align(tili_ceil_div(row_bits, 8), layout->row_align);
 }
 

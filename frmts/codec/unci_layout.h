@@ -19,6 +19,7 @@ typedef struct tili_unci_component
     uint8_t number, align; /* a tili_number; bytes per sample, or 0 for packed bits */
     uint8_t shift_x, shift_y;
     uint64_t first_bit, step_bits; /* of the sample's own bits; to the next sample */
+    int8_t head_start;             /* bits by which all samples but a row's first come earlier */
     uint64_t stride;               /* bytes to the next row */
     tili_range section;            /* TILI_BY_TILE_COMPONENT: its bytes within the tile */
 } tili_unci_component;
@@ -43,6 +44,9 @@ bool tili_parse_unci_layout(const tili_coding *coding, tili_unci_layout *layout,
 
 /* The tiling that a 'uncC' payload gives its item. */
 void tili_unci_tiling(tili_span uncC, uint64_t *columns, uint64_t *rows);
+
+/* IEEE 754 binary16 -> binary32. */
+uint32_t tili_half_to_float_bits(uint64_t half);
 
 /* The layout that we write. */
 bool tili_unci_interleaves(tili_format format);
