@@ -127,6 +127,17 @@ bool tili_add_level_items(tili_heif *heif, const tili_plan *plan, unsigned index
     return true;
 }
 
+/* Grids are for released versions of libheif, and those refuse the whole file over a tail that they
+ * misread. The newer ones read 4 + 6 n bytes whatever the flags say. 1.15 takes the tail for
+ * another group: 20 bytes that end in a count of members, then members of 4 bytes up to the end of
+ * 'grpl'. */
+static void pad_for_libheif(tili_buffer *tail, unsigned layers)
+{
+    const uint64_t size = tili_align(TILI_MAX(4 + 6 * (uint64_t)layers, 20), 4);
+    while (tail->size < size && !tail->failed)
+        tili_put(tail, 0x7F, 1); /* as a count it must be large, and positive */
+}
+
 /* The published form gives the tile size alone. libheif's adds 16-bit fields for each layer. */
 static bool put_pyramid_tail(const tili_heif *heif, const tili_plan *plan, const uint32_t *members,
                              unsigned count, tili_buffer *out, tili_error *err)
@@ -146,6 +157,9 @@ static bool put_pyramid_tail(const tili_heif *heif, const tili_plan *plan, const
         for (size_t f = 0; f < TILI_COUNT(fields); f++)
             tili_put(out, TILI_MIN(fields[f], UINT16_MAX), 2);
     }
+    const tili_item *smallest = tili_find_item(heif, members[0]);
+    if (smallest && smallest->type == TILI_4CC("grid"))
+        pad_for_libheif(out, count);
     return tili_buffer_check(out, err);
 }
 
