@@ -1,5 +1,12 @@
 #include "container.h"
 
+extern "C"
+{
+#include "image/tone_map.h"
+}
+
+#include <cmath>
+
 namespace tili
 {
 
@@ -16,13 +23,27 @@ static std::optional<tili_hevc_decoder> ConfiguredHevcDecoder()
     return std::nullopt;
 }
 
+static std::optional<double> Headroom(CSLConstList options)
+{
+    const char *text = CSLFetchNameValue(options, "HDR_HEADROOM");
+    if (!text)
+        return INFINITY;
+    char *end = nullptr;
+    const double stops = CPLStrtod(text, &end);
+    if (end != text && !*end && stops >= 0)
+        return stops;
+    Refuse("HDR_HEADROOM=%s is not valid; give a number of stops, 0 or more", text);
+    return std::nullopt;
+}
+
 std::unique_ptr<Container> Container::Open(std::unique_ptr<VsiFile> file, const Target &target,
                                            CSLConstList options)
 {
     const auto limits = ConfiguredLimits();
     const auto decoder = ConfiguredHevcDecoder();
     const unsigned threads = ThreadCount(options);
-    if (!file || !limits || !decoder || !threads)
+    const auto headroom = Headroom(options);
+    if (!file || !limits || !decoder || !threads || !headroom)
         return nullptr;
     std::unique_ptr<Container> container(new Container);
     container->m_file = std::move(file);
@@ -30,10 +51,14 @@ std::unique_ptr<Container> Container::Open(std::unique_ptr<VsiFile> file, const 
     container->m_limits = *limits;
     tili_error err{};
     container->m_reader.reset(tili_reader_create(threads, *decoder, &err));
-    if (container->m_reader && container->Load(&err))
-        return container;
-    Report(err, target.path);
-    return nullptr;
+    if (!container->m_reader || !container->Load(&err))
+    {
+        Report(err, target.path);
+        return nullptr;
+    }
+    for (unsigned layer = 0; layer < container->m_pyramid.count; layer++)
+        tili_set_headroom(container->Image(layer), *headroom);
+    return container;
 }
 
 Container::~Container()
@@ -53,6 +78,7 @@ bool Container::Reload()
     m_file = std::move(fresh.m_file);
     if (!ok)
         return Report(err, Path());
+    std::swap(m_embedded, fresh.m_embedded);
     std::swap(m_heif, fresh.m_heif);
     std::swap(m_pyramid, fresh.m_pyramid);
     std::swap(m_metadata, fresh.m_metadata);
@@ -62,15 +88,35 @@ bool Container::Reload()
 
 bool Container::Load(tili_error *err)
 {
-    m_heif.reset(tili_heif_open(m_file->Io(), &m_limits, err));
+    tili_io *embedded = nullptr;
+    if (!tili_open_embedded(m_file->Io(), &embedded, err))
+        return false;
+    m_embedded.reset(embedded);
+    m_heif.reset(tili_heif_open(embedded ? embedded : m_file->Io(), &m_limits, err));
     if (!m_heif)
         return false;
     m_file->BatchRemoteReads();
     m_imageId = m_target.item ? m_target.item : tili_main_image(m_heif.get());
-    if (!tili_open_pyramid(m_heif.get(), m_imageId, &m_pyramid, err) ||
-        !ReadMetadataItem(*m_heif, m_imageId, m_metadata, m_storage, err))
+    if (m_target.item && !tili_find_item(m_heif.get(), m_imageId))
+        return tili_fail(err, TILI_BAD_ARGUMENT,
+                         "the file has no item %u; gdalinfo lists its subdatasets", m_imageId);
+    if (!m_imageId)
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "the file has no still image; image sequences are not read");
+    if (!tili_open_pyramid(m_heif.get(), m_imageId, &m_pyramid, err) || !LoadMetadataItem(err))
         return false;
     return !m_metadata || ApplyStorage(err);
+}
+
+bool Container::LoadMetadataItem(tili_error *err)
+{
+    // What an overview holds is about the full resolution.
+    if (m_imageId == m_heif->primary && m_imageId != tili_main_image(m_heif.get()))
+        return true;
+    const uint32_t holder = tili_metadata_holder(m_heif.get(), m_imageId);
+    return ReadMetadataItem(*m_heif, m_imageId, m_metadata, m_storage, err) &&
+           (m_metadata || holder == m_imageId ||
+            ReadMetadataItem(*m_heif, holder, m_metadata, m_storage, err));
 }
 
 bool Container::ApplyStorage(tili_error *err)

@@ -6,6 +6,11 @@
 #include "metadata_item.h"
 #include "vsi_file.h"
 
+extern "C"
+{
+#include "heif/jumbf.h"
+}
+
 namespace tili
 {
 
@@ -46,6 +51,12 @@ class Container
 
     uint32_t ImageId() const { return m_imageId; }
 
+    // Whether the name asked for the file, and not for one of its items.
+    bool IsMainImage() const { return m_target.item == 0; }
+
+    // Whether the HEIF file lies inside a JPEG. Its offsets are then not those of File().
+    bool IsEmbedded() const { return m_embedded != nullptr; }
+
     // The root of our metadata item, and what it says about storage. Null in other writers' files.
     const CPLXMLNode *Metadata() const { return m_metadata.get(); }
 
@@ -57,11 +68,13 @@ class Container
   private:
     Container() = default;
     bool Load(tili_error *err);
+    bool LoadMetadataItem(tili_error *err);
     bool ApplyStorage(tili_error *err);
 
     std::unique_ptr<VsiFile> m_file;
     Target m_target;
     tili_limits m_limits{};
+    Owned<tili_io, tili_close_embedded> m_embedded;
     Owned<tili_heif, tili_heif_destroy> m_heif;
     Owned<tili_reader, tili_reader_destroy> m_reader;
     uint32_t m_imageId = 0;

@@ -20,6 +20,8 @@ std::optional<Target> ParseTarget(const char *name)
     if (!IsSubdatasetName(name))
         return Target{name};
     const std::string rest = name + PREFIX.size();
+    if (rest.size() > 2 && rest.front() == '"' && rest.back() == '"')
+        return Target{rest.substr(1, rest.size() - 2)};
     const size_t colon = rest.rfind(':');
     const int64_t item =
         colon == std::string::npos ? 0 : ParseInteger(rest.c_str() + colon + 1).value_or(0);
@@ -38,6 +40,42 @@ std::string SubdatasetName(const Target &target)
     return std::string(PREFIX) + '"' + target.path + "\":" + std::to_string(target.item);
 }
 
+// Text from the file, on one line and in ASCII unless it is valid UTF-8.
+static std::string Printable(const char *text)
+{
+    constexpr size_t MAX_LENGTH = 200;
+    std::string result(text, strnlen(text, MAX_LENGTH));
+    const bool isUtf8 = CPLIsUTF8(result.c_str(), -1);
+    for (char &c : result)
+        if (c & 0x80 ? !isUtf8 : c < ' ' || c == 0x7F)
+            c = '?';
+    return result;
+}
+
+static std::string RoleOf(const tili_heif &heif, const tili_item &item, bool isMain)
+{
+    const std::string urn = tili_auxiliary_type(&heif, item.id);
+    if (item.type == TILI_4CC("tmap"))
+        return "HDR rendition";
+    if (tili_is_gain_map(&heif, item.id))
+        return "gain map";
+    if (urn == "urn:mpeg:mpegB:cicp:systems:auxiliary:depth" || urn == "urn:mpeg:hevc:2015:auxid:2")
+        return "depth map";
+    if (!urn.empty())
+        return "auxiliary image " + Printable(urn.c_str());
+    return isMain ? "main image" : "image";
+}
+
+static std::string DescribeItem(const tili_heif &heif, const tili_item &item, bool isMain)
+{
+    uint32_t width = 0, height = 0;
+    tili_error ignored{};
+    tili_item_size(&heif, item.id, &width, &height, &ignored);
+    const std::string name = *item.name ? " \"" + Printable(item.name) + '"' : "";
+    return RoleOf(heif, item, isMain) + name +
+           CPLSPrintf(", %u x %u (%s)", width, height, tili_4cc_text(item.type).text);
+}
+
 CPLStringList ListSubdatasets(const tili_heif &heif, const std::string &path)
 {
     CPLStringList list;
@@ -46,25 +84,25 @@ CPLStringList ListSubdatasets(const tili_heif &heif, const std::string &path)
     size_t count = 0;
     tili_list_images(&heif, &ids, &count, &ignored);
     const Owned<uint32_t, free> owner(ids);
+    const uint32_t main = count > 1 ? tili_main_image(&heif) : 0;
     for (size_t i = 0; count > 1 && i < count; i++)
     {
-        uint32_t width = 0, height = 0;
-        tili_item_size(&heif, ids[i], &width, &height, &ignored);
         const std::string key = "SUBDATASET_" + std::to_string(i + 1);
         list.AddNameValue((key + "_NAME").c_str(), SubdatasetName({path, ids[i]}).c_str());
-        list.AddNameValue((key + "_DESC").c_str(),
-                          CPLSPrintf("Item %u, %u x %u", ids[i], width, height));
+        list.AddNameValue(
+            (key + "_DESC").c_str(),
+            DescribeItem(heif, *tili_find_item(&heif, ids[i]), ids[i] == main).c_str());
     }
     return list;
 }
 
-// The codec of an image, looking through derived items.
+// The codec of an image, looking through the derived items that all readers know.
 static uint32_t CodedType(const tili_heif &heif, uint32_t id)
 {
     for (uint64_t depth = 0; depth < heif.limits.value[TILI_MAX_NESTING]; depth++)
     {
         const tili_references inputs = tili_references_from(&heif, id, "dimg");
-        if (inputs.count == 0)
+        if (inputs.count == 0 || tili_rendition_base(&heif, id))
             break;
         id = inputs.at[0].to;
     }
@@ -81,8 +119,8 @@ static bool NeedsThisDriver(const tili_heif &heif)
     for (const tili_group *group = heif.groups; group < heif.groups + heif.group_count; group++)
         if (group->type == TILI_4CC("pymd"))
             return true;
-    const uint32_t image = tili_main_image(&heif), type = CodedType(heif, image);
-    return tili_has_geo(&heif, image) ||
+    const uint32_t type = CodedType(heif, heif.primary);
+    return tili_has_geo(&heif, tili_main_image(&heif)) ||
            (type && type != TILI_4CC("hvc1") && type != TILI_4CC("av01"));
 }
 
@@ -91,7 +129,9 @@ static bool AnotherDriverClaims(GDALOpenInfo *info)
     for (const char *name : {"HEIF", "AVIF", "AVIF_HEIF"})
     {
         const GDALDriver *driver = GetGDALDriverManager()->GetDriverByName(name);
-        if (driver && driver->pfnIdentify && driver->pfnIdentify(info))
+        const bool isAllowed =
+            !info->papszAllowedDrivers || CSLFindString(info->papszAllowedDrivers, name) >= 0;
+        if (driver && isAllowed && driver->pfnIdentify && driver->pfnIdentify(info))
             return true;
     }
     return false;
@@ -120,10 +160,7 @@ int Identify(GDALOpenInfo *info)
     if (!info->fpL ||
         !tili_looks_like_heif({info->pabyHeader, static_cast<size_t>(info->nHeaderBytes)}))
         return FALSE;
-    const bool isAskedFor = CSLCount(info->papszAllowedDrivers) == 1 &&
-                            EQUAL(info->papszAllowedDrivers[0], DRIVER_NAME);
-    return isAskedFor || !AnotherDriverClaims(info) ||
-           Guarded(false, [&] { return IsClaimedByContent(info); });
+    return !AnotherDriverClaims(info) || Guarded(false, [&] { return IsClaimedByContent(info); });
 }
 
 } // namespace tili

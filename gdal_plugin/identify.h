@@ -7,7 +7,7 @@
 namespace tili
 {
 
-// What a dataset name stands for: a path, or TILI:"path":item_id.
+// What a dataset name stands for: a path, TILI:"path" or TILI:"path":item_id.
 struct Target
 {
     std::string path;

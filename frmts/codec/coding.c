@@ -2,6 +2,7 @@
 #include "codec/backend.h"
 #include "codec/headers.h"
 #include "codec/unci_layout.h"
+#include "heif/pixi.h"
 
 bool tili_coding_begin(tili_coding *coding, uint32_t item_type, tili_error *err)
 {
@@ -42,20 +43,18 @@ static void take_colour(tili_coding *coding, tili_cursor *cursor)
     coding->colour.full_range = tili_get8(cursor) >> 7;
 }
 
-static void take_pixi(tili_coding *coding, tili_cursor *cursor)
+/* Only JPEG 2000 codes signed samples itself; see tili_apply_pixi for the other codecs. */
+static bool take_pixi(tili_coding *coding, tili_span payload, tili_error *err)
 {
-    const tili_full_box header = tili_get_full_box(cursor);
-    if (header.version != 0)
-    {
-        cursor->overrun = false;
-        return;
-    }
-    const tili_span depths = tili_get_span(cursor, tili_get8(cursor));
-    if (depths.size == 0)
-        return;
-    coding->format = tili_integer_format((unsigned)depths.size, depths.data[0]);
-    if (header.flags & 1 && (tili_get8(cursor) >> 2 & 3) == TILI_SIGNED)
+    tili_pixi pixi;
+    if (!tili_parse_pixi(payload, &pixi, err))
+        return false;
+    if (pixi.count == 0)
+        return true;
+    coding->format = tili_integer_format(pixi.count, pixi.channels[0].bits);
+    if (pixi.channels[0].number == TILI_SIGNED && coding->compress == TILI_JPEG2000)
         coding->format.number = TILI_SIGNED;
+    return true;
 }
 
 bool tili_coding_take(tili_coding *coding, tili_box property, tili_error *err)
@@ -69,7 +68,7 @@ bool tili_coding_take(tili_coding *coding, tili_box property, tili_error *err)
     else if (property.type == TILI_4CC("colr"))
         take_colour(coding, &cursor);
     else if (property.type == TILI_4CC("pixi"))
-        take_pixi(coding, &cursor);
+        return take_pixi(coding, property.payload, err);
     else if (property.type == TILI_4CC("cmpC") && !codec->max_bits &&
              !take_compression(coding, &cursor, err))
         return false;

@@ -1,6 +1,7 @@
 #include "codec/headers.h"
 
 #include "codec/backend.h"
+#include "codec/hevc_syntax.h"
 
 bool tili_av1_format(tili_span av1C, tili_format *format, tili_error *err)
 {
@@ -108,12 +109,6 @@ enum
     HVCC_ARRAYS = 22
 };
 
-enum
-{
-    NAL_VPS = 32,
-    NAL_SPS = 33
-};
-
 bool tili_hevc_format(tili_span hvcC, tili_format *format, tili_error *err)
 {
     if (hvcC.size <= HVCC_ARRAYS)
@@ -126,112 +121,83 @@ bool tili_hevc_format(tili_span hvcC, tili_format *format, tili_error *err)
     return true;
 }
 
-/* The start of a NAL unit without its emulation prevention bytes, read bit by bit. */
-typedef struct nal_bits
+unsigned tili_hevc_length_size(tili_span hvcC)
 {
-    uint8_t bytes[160];
-    size_t size, position;
-} nal_bits;
-
-static nal_bits unescape(tili_span nal)
-{
-    nal_bits bits = {{0}, 0, 0};
-    for (size_t i = 0; i < nal.size && bits.size < sizeof bits.bytes; i++)
-        if (i < 2 || nal.data[i] != 3 || nal.data[i - 1] != 0 || nal.data[i - 2] != 0)
-            bits.bytes[bits.size++] = nal.data[i];
-    return bits;
+    return hvcC.size > HVCC_LENGTH_SIZE ? (hvcC.data[HVCC_LENGTH_SIZE] & 3U) + 1 : 4;
 }
 
-static uint32_t get_bits(nal_bits *bits, unsigned count)
-{
-    uint32_t value = 0;
-    for (; count > 0; count--, bits->position++)
-        value = value << 1 | (bits->position / 8 < bits->size
-                                  ? bits->bytes[bits->position / 8] >> (7 - bits->position % 8) & 1U
-                                  : 0);
-    return value;
-}
-
-static uint32_t get_golomb(nal_bits *bits)
-{
-    unsigned zeros = 0;
-    while (zeros < 31 && !get_bits(bits, 1))
-        zeros++;
-    return (1U << zeros) - 1 + get_bits(bits, zeros);
-}
-
-/* ITU-T H.265 7.3.2.2, up to pic_height_in_luma_samples. */
-static bool check_sps(const tili_coding *coding, tili_span nal, tili_error *err)
-{
-    enum
-    {
-        MAX_CROPPED = 128,
-        PROFILE_BITS = 88
-    };
-
-    nal_bits bits = unescape(nal);
-    bits.position = 20;
-    const unsigned sub_layers = get_bits(&bits, 3);
-    bits.position += 1 + PROFILE_BITS + 8;
-    size_t skipped = 0;
-    for (unsigned i = 0; sub_layers > 0 && i < 8; i++)
-    {
-        const uint32_t present = get_bits(&bits, 2);
-        if (i < sub_layers)
-            skipped += (present & 2 ? PROFILE_BITS : 0) + (present & 1 ? 8 : 0);
-    }
-    bits.position += skipped;
-    get_golomb(&bits);
-    if (get_golomb(&bits) == 3)
-        bits.position++;
-    const uint32_t width = get_golomb(&bits), height = get_golomb(&bits);
-    const bool plausible = width >= coding->width && height >= coding->height &&
-                           width - coding->width <= MAX_CROPPED &&
-                           height - coding->height <= MAX_CROPPED;
-    return plausible || tili_fail_tile_size(coding, width, height, err);
-}
-
-static bool visit_nal(const tili_coding *coding, tili_span nal, tili_nal_visitor visit,
-                      void *context, tili_error *err)
+static bool visit_nal(tili_span nal, tili_nal_visitor visit, void *context, tili_error *err)
 {
     if (nal.size < 2)
         return tili_fail(err, TILI_DAMAGED, "the HEVC data is cut short");
     const bool base_layer = !(nal.data[0] & 1) && !(nal.data[1] >> 3);
-    if (!base_layer)
-        return true;
-    return (nal.data[0] >> 1 & 63) == NAL_SPS && !check_sps(coding, nal, err)
-               ? false
-               : visit(context, nal, err);
+    return !base_layer || visit(context, nal, err);
+}
+
+bool tili_walk_hevc_nals(tili_span hvcC, tili_span tile, tili_nal_visitor visit, void *context,
+                         tili_error *err)
+{
+    tili_cursor cursor = tili_cursor_on(hvcC);
+    tili_get_span(&cursor, HVCC_ARRAYS);
+    for (unsigned arrays = tili_get8(&cursor); arrays > 0; arrays--)
+    {
+        tili_get8(&cursor);
+        for (unsigned count = tili_get16(&cursor); count > 0; count--)
+            if (!visit_nal(tili_get_span(&cursor, tili_get16(&cursor)), visit, context, err))
+                return false;
+    }
+    const unsigned length_bytes = tili_hevc_length_size(hvcC);
+    for (cursor = tili_cursor_on(tile); cursor.left > 0;)
+        if (!visit_nal(tili_get_span(&cursor, tili_get(&cursor, length_bytes)), visit, context,
+                       err))
+            return false;
+    return true;
+}
+
+typedef struct checked_visit
+{
+    const tili_coding *coding;
+    tili_nal_visitor visit;
+    void *context;
+} checked_visit;
+
+static bool check_and_visit(void *context, tili_span nal, tili_error *err)
+{
+    enum
+    {
+        MAX_CROPPED = 128
+    };
+
+    const checked_visit *checked = context;
+    const tili_coding *coding = checked->coding;
+    if (tili_nal_type(nal) == TILI_NAL_SPS)
+    {
+        tili_hevc_sps sps;
+        tili_parse_hevc_sps(nal, &sps); /* all but the size is for the decoder to judge */
+        const uint32_t width = sps.size[0], height = sps.size[1];
+        if (width < coding->width || height < coding->height ||
+            width - coding->width > MAX_CROPPED || height - coding->height > MAX_CROPPED)
+            return tili_fail_tile_size(coding, width, height, err);
+    }
+    return checked->visit(checked->context, nal, err);
 }
 
 bool tili_visit_hevc_nals(const tili_coding *coding, tili_span tile, tili_nal_visitor visit,
                           void *context, tili_error *err)
 {
-    tili_cursor cursor = tili_cursor_on(coding->config);
-    tili_get_span(&cursor, HVCC_LENGTH_SIZE);
-    const unsigned length_bytes = (tili_get8(&cursor) & 3U) + 1;
-    for (unsigned arrays = tili_get8(&cursor); arrays > 0; arrays--)
-    {
-        tili_get8(&cursor);
-        for (unsigned count = tili_get16(&cursor); count > 0; count--)
-            if (!visit_nal(coding, tili_get_span(&cursor, tili_get16(&cursor)), visit, context,
-                           err))
-                return false;
-    }
-    for (cursor = tili_cursor_on(tile); cursor.left > 0;)
-        if (!visit_nal(coding, tili_get_span(&cursor, tili_get(&cursor, length_bytes)), visit,
-                       context, err))
-            return false;
-    return true;
+    return tili_walk_hevc_nals(coding->config, tile, check_and_visit,
+                               &(checked_visit){coding, visit, context}, err);
 }
 
 void tili_put_hevc_config(const tili_span parameter_sets[3], tili_format format,
                           unsigned chroma_format, tili_buffer *out)
 {
-    const nal_bits sps = unescape(parameter_sets[1]);
+    tili_bit_reader sps = {.bytes = tili_cursor_on(parameter_sets[1])};
+    tili_get_bits(&sps, 24);
     tili_put(out, 1, 1);
-    tili_put_bytes(out, sps.bytes + 3, 12); /* the general profile, tier and level */
-    tili_put(out, 0xF000FC, 3);             /* no spatial segmentation, no parallelism */
+    for (int i = 0; i < 3; i++) /* the general profile, tier and level */
+        tili_put(out, tili_get_bits(&sps, 32), 4);
+    tili_put(out, 0xF000FC, 3); /* no spatial segmentation, no parallelism */
     tili_put(out, 0xFC | chroma_format, 1);
     tili_put(out, 0xF8 | (format.bits - 8), 1);
     tili_put(out, 0xF8 | (format.bits - 8), 1);
@@ -239,7 +205,7 @@ void tili_put_hevc_config(const tili_span parameter_sets[3], tili_format format,
     tili_put(out, 3, 1);
     for (unsigned i = 0; i < 3; i++)
     {
-        tili_put(out, 0x80 | (NAL_VPS + i), 1);
+        tili_put(out, 0x80 | (TILI_NAL_VPS + i), 1);
         tili_put(out, 1, 2);
         tili_put(out, parameter_sets[i].size, 2);
         tili_put_bytes(out, parameter_sets[i].data, parameter_sets[i].size);

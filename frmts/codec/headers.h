@@ -21,7 +21,13 @@ bool tili_parse_j2k_header(tili_span start, tili_j2k_header *header, tili_error 
 
 typedef bool (*tili_nal_visitor)(void *context, tili_span nal, tili_error *err);
 
-/* Visits the parameter sets of the configuration, then the NAL units of the tile. */
+/* The bytes of the length before each NAL unit. */
+unsigned tili_hevc_length_size(tili_span hvcC);
+
+/* Both visit the parameter sets of the configuration, then the NAL units of the tile; each has at
+ * least its header. The second also holds the picture's size to the coding's. */
+bool tili_walk_hevc_nals(tili_span hvcC, tili_span tile, tili_nal_visitor visit, void *context,
+                         tili_error *err);
 bool tili_visit_hevc_nals(const tili_coding *coding, tili_span tile, tili_nal_visitor visit,
                           void *context, tili_error *err);
 

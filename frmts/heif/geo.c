@@ -29,7 +29,7 @@ static const struct
     {"tiep", "\xc6\x83\x36\x4f\xd6\xa4\x48\xb8\xa7\x6b\x17\xa3\x0a\xf4\x0c\x10"},
 };
 
-static bool find_geo_box(const tili_heif *heif, uint32_t item, int which, tili_cursor *cursor)
+static bool find_own_box(const tili_heif *heif, uint32_t item, int which, tili_cursor *cursor)
 {
     const tili_associations links = tili_associations_of(heif, item);
     for (size_t i = 0; i < links.count; i++)
@@ -44,6 +44,13 @@ static bool find_geo_box(const tili_heif *heif, uint32_t item, int which, tili_c
             return true;
     }
     return false;
+}
+
+static bool find_geo_box(const tili_heif *heif, uint32_t item, int which, tili_cursor *cursor)
+{
+    const uint32_t base = tili_rendition_base(heif, item);
+    return find_own_box(heif, item, which, cursor) ||
+           (base && find_own_box(heif, base, which, cursor));
 }
 
 bool tili_has_geo(const tili_heif *heif, uint32_t item)

@@ -15,7 +15,7 @@ typedef struct extent_walk
 static bool walk_item(extent_walk *walk, const tili_item *item, tili_range range, unsigned depth,
                       tili_error *err);
 
-static bool check_in_this_file(const tili_heif *heif, const tili_item *item, tili_error *err)
+bool tili_item_check(const tili_heif *heif, const tili_item *item, tili_error *err)
 {
     if (item->is_protected)
         return tili_fail(err, TILI_UNSUPPORTED, "item %u is encrypted", item->id);
@@ -104,7 +104,7 @@ static bool walk_item(extent_walk *walk, const tili_item *item, tili_range range
 {
     const tili_limits *limits = &walk->heif->limits;
     if (!tili_within_limit(limits, TILI_MAX_NESTING, depth, err) ||
-        !check_in_this_file(walk->heif, item, err) || !check_range(item, range, err))
+        !tili_item_check(walk->heif, item, err) || !check_range(item, range, err))
         return false;
     for (size_t i = find_extent(item, range.offset); range.size > 0; i++)
     {

@@ -4,6 +4,9 @@
 
 #include "heif/model.h"
 
+/* Fails if the data is encrypted or lies in another file. */
+bool tili_item_check(const tili_heif *heif, const tili_item *item, tili_error *err);
+
 /* Reads a range of the item's data. */
 bool tili_item_read(const tili_heif *heif, const tili_item *item, tili_range range, void *data,
                     tili_error *err);

@@ -192,6 +192,15 @@ tili_references tili_references_to(const tili_heif *heif, uint32_t to, const cha
     return run;
 }
 
+uint32_t tili_rendition_base(const tili_heif *heif, uint32_t id)
+{
+    const tili_item *item = tili_find_item(heif, id);
+    if (!item || (item->type != TILI_4CC("cfen") && item->type != TILI_4CC("tmap")))
+        return 0;
+    const tili_references inputs = tili_references_from(heif, id, "dimg");
+    return inputs.count ? inputs.at[0].to : 0;
+}
+
 const tili_group *tili_find_group_with(const tili_heif *heif, const char *type, uint32_t member)
 {
     for (size_t g = 0; g < heif->group_count; g++)

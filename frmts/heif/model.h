@@ -125,6 +125,9 @@ typedef struct tili_references
 tili_references tili_references_from(const tili_heif *heif, uint32_t from, const char *type);
 tili_references tili_references_to(const tili_heif *heif, uint32_t to, const char *type);
 
+/* The first input of a 'cfen' or 'tmap' item, whose metadata holds for that item too; else 0. */
+uint32_t tili_rendition_base(const tili_heif *heif, uint32_t id);
+
 /* The first group of a type that has the member, or NULL. */
 const tili_group *tili_find_group_with(const tili_heif *heif, const char *type, uint32_t member);
 

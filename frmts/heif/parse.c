@@ -8,7 +8,7 @@
 bool tili_looks_like_heif(tili_span start)
 {
     static const char *const BRANDS[] = {"mif1", "mif2", "mif3", "miaf", "heic",
-                                         "heix", "avif", "msf1", "j2ki"};
+                                         "heix", "avif", "msf1", "j2ki", "hevc"};
     tili_cursor cursor = tili_cursor_on(start);
     const uint32_t size = tili_get32(&cursor);
     if (tili_get32(&cursor) != TILI_4CC("ftyp"))

@@ -12,7 +12,8 @@ typedef struct grid_image
     tili_references tiles;
     uint32_t stored_columns; /* may exceed those that the output size needs */
     tili_colour colour;      /* the grid's own, for tiles that have none */
-    bool luma_only, of_alpha;
+    tili_opening opening;
+    bool of_alpha;
 } grid_image;
 
 bool tili_read_grid_header(const tili_heif *heif, const tili_item *item, tili_grid_header *header,
@@ -62,8 +63,7 @@ static bool describe_tile(const grid_image *grid, size_t position, tili_tile *ti
         return false;
     *tile = (tili_tile){.state = TILI_TILE_CODED, .item = item, .range = {0, item->size}};
     if (!tili_check_item_properties(heif, item->id, err) ||
-        !tili_item_coding((tili_opening){.heif = heif, .luma_only = grid->luma_only}, item,
-                          &tile->coding, err))
+        !tili_item_coding(grid->opening, item, &tile->coding, err))
         return false;
     if (!tile->coding.colour.known)
         tile->coding.colour = grid->colour;
@@ -104,8 +104,10 @@ static bool open_grid(tili_image *image, tili_opening opening, tili_error *err)
     tili_tile tile;
     if (!grid->of_alpha && !tili_take_item_properties(image->heif, image->item->id, &own, err))
         return false;
+    tili_apply_opening(opening, &own);
     grid->colour = own.colour;
-    grid->luma_only = opening.luma_only;
+    grid->opening = opening;
+    grid->opening.opened = NULL; /* it ends with the opening */
     grid->stored_columns = header.columns;
     if (!describe_tile(grid, 0, &tile, err))
         return false;

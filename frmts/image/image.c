@@ -79,6 +79,38 @@ bool tili_image_measure(tili_image *image, tili_error *err)
                              (uint64_t)image->planes * image->format.channels, err);
 }
 
+tili_image *tili_image_wrap(tili_image *input, size_t size, const tili_image_ops *ops,
+                            tili_error *err)
+{
+    tili_image *image = tili_image_create(size, ops, input->heif, input->item, err);
+    if (!image)
+    {
+        tili_image_destroy(input);
+        return NULL;
+    }
+    tili_image_resemble(image, input);
+    image->may_have_gaps = ops->forward && input->may_have_gaps;
+    if (tili_image_add_input(image, input, err))
+        return image;
+    tili_image_destroy(image);
+    return NULL;
+}
+
+tili_image *tili_image_measured(tili_image *image, tili_error *err)
+{
+    if (tili_image_measure(image, err))
+        return image;
+    tili_image_destroy(image);
+    return NULL;
+}
+
+tili_image *tili_forward(tili_image *image, tili_rect *window, tili_view *view)
+{
+    for (; image->ops->forward; image = image->inputs[0])
+        image->ops->forward(image, window, view);
+    return image;
+}
+
 bool tili_load_tile(tili_image *image, uint64_t index, const tili_tile *tile, tili_buffer *out,
                     tili_error *err)
 {
@@ -121,6 +153,7 @@ bool tili_count_states(tili_image *image, uint32_t plane, tili_rect window, unsi
         pixels[TILI_TILE_CODED] = (uint64_t)window.width * window.height;
         return true;
     }
+    image = tili_forward(image, &window, &(tili_view){0});
     const tili_rect tiles = tili_tiles_in(image, window);
     for (uint32_t row = tiles.y; row < tiles.y + tiles.height; row++)
         for (uint32_t column = tiles.x; column < tiles.x + tiles.width; column++)

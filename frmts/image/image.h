@@ -5,6 +5,8 @@
 #include "codec/codec.h"
 #include "heif/item_data.h"
 
+#include <string.h>
+
 typedef struct tili_image tili_image;
 typedef struct tili_reader tili_reader;
 
@@ -39,6 +41,9 @@ typedef struct tili_image_ops
     /* `window` lies within the image. */
     bool (*render)(tili_image *image, tili_reader *reader, uint32_t plane, tili_rect window,
                    tili_view view, tili_error *err);
+
+    /* Optional, if each pixel is one of the first input: makes a window and a view that input's. */
+    void (*forward)(const tili_image *image, tili_rect *window, tili_view *view);
 
     /* Optional: frees what the implementation holds beyond `inputs`. */
     void (*release)(tili_image *image);
@@ -76,6 +81,24 @@ static inline uint8_t tili_validity_code(unsigned nodata_bits, unsigned channels
     return (uint8_t)(nodata_bits == (1U << channels) - 1 ? 0 : ~nodata_bits);
 }
 
+/* Unsigned samples of 1 or 2 bytes. */
+static inline unsigned tili_load_small(const uint8_t *sample, unsigned bytes)
+{
+    uint16_t wide = *sample;
+    if (bytes == 2)
+        memcpy(&wide, sample, 2);
+    return wide;
+}
+
+static inline void tili_store_small(uint8_t *sample, unsigned value, unsigned bytes)
+{
+    const uint16_t wide = (uint16_t)value;
+    if (bytes == 2)
+        memcpy(sample, &wide, 2);
+    else
+        *sample = (uint8_t)value;
+}
+
 /* A zeroed implementation of `size` bytes, with one plane. */
 void *tili_image_create(size_t size, const tili_image_ops *ops, const tili_heif *heif,
                         const tili_item *item, tili_error *err);
@@ -90,6 +113,15 @@ void tili_image_resemble(tili_image *image, const tili_image *model);
 
 /* Counts the tiles and checks the sizes, once they are set. */
 bool tili_image_measure(tili_image *image, tili_error *err);
+
+/* An implementation that resembles `input` and owns it; and the same image once it is measured.
+ * On failure both destroy what they were given and return NULL. */
+tili_image *tili_image_wrap(tili_image *input, size_t size, const tili_image_ops *ops,
+                            tili_error *err);
+tili_image *tili_image_measured(tili_image *image, tili_error *err);
+
+/* Follows `forward` down to the image that has the pixels. */
+tili_image *tili_forward(tili_image *image, tili_rect *window, tili_view *view);
 
 static inline uint64_t tili_tile_index(const tili_image *image, uint32_t plane, uint32_t column,
                                        uint32_t row)

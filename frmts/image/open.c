@@ -1,5 +1,6 @@
 #include "image/open.h"
 
+#include "image/channels.h"
 #include "image/transform.h"
 
 #include <string.h>
@@ -19,11 +20,10 @@ static const tili_image_kind *kind_of(uint32_t type)
     {
         const char *type;
         const tili_image_kind *kind;
-    } KINDS[] = {{"tili", &tili_tili_kind},
-                 {"grid", &tili_grid_kind},
-                 {"unci", &tili_unci_kind},
-                 {"iovl", &tili_overlay_kind},
-                 {"iden", &tili_identity_kind}};
+    } KINDS[] = {{"tili", &tili_tili_kind},     {"grid", &tili_grid_kind},
+                 {"unci", &tili_unci_kind},     {"iovl", &tili_overlay_kind},
+                 {"iden", &tili_identity_kind}, {"cfen", &tili_enhanced_kind},
+                 {"tmap", &tili_tone_map_kind}, {"hvt1", &tili_hevc_tile_kind}};
 
     for (size_t i = 0; i < TILI_COUNT(KINDS); i++)
         if (type == TILI_4CC(KINDS[i].type))
@@ -82,6 +82,12 @@ bool tili_take_item_properties(const tili_heif *heif, uint32_t id, tili_coding *
     return true;
 }
 
+void tili_apply_opening(tili_opening opening, tili_coding *coding)
+{
+    coding->luma_only = opening.luma_only;
+    coding->colour.full_range = coding->colour.full_range || opening.keeps_range;
+}
+
 bool tili_finish_from_sample(const tili_heif *heif, const tili_item *item, tili_range range,
                              tili_coding *coding, tili_error *err)
 {
@@ -106,10 +112,29 @@ bool tili_item_coding(tili_opening opening, const tili_item *item, tili_coding *
         !tili_item_size(heif, item->id, &coding->width, &coding->height, err) ||
         !tili_take_item_properties(heif, item->id, coding, err))
         return false;
-    coding->luma_only = opening.luma_only;
+    tili_apply_opening(opening, coding);
     if (tili_coding_needs_sample(coding))
         return tili_finish_from_sample(heif, item, (tili_range){0, item->size}, coding, err);
     return tili_coding_finish(coding, (tili_span){0}, &heif->limits, err);
+}
+
+static tili_image *open_as(const tili_image_kind *kind, tili_opening opening, const tili_item *item,
+                           tili_error *err)
+{
+    tili_image *image = tili_image_create(kind->size, kind->ops, opening.heif, item, err);
+    if (image && kind->open(image, opening, err))
+        return tili_image_measured(image, err);
+    tili_image_destroy(image);
+    return NULL;
+}
+
+/* Tile items only save work: without them, a picture that has data of its own is decoded whole. */
+static tili_image *open_tiled_picture(tili_opening opening, const tili_item *item, tili_error *err)
+{
+    if (item->size == 0 || !tili_find_property(opening.heif, item->id, "hvcC").type)
+        return open_as(&tili_hevc_picture_kind, opening, item, err);
+    tili_image *image = open_as(&tili_hevc_picture_kind, opening, item, &(tili_error){0});
+    return image ? image : open_as(&tili_single_kind, opening, item, err);
 }
 
 static tili_image *open_item(tili_opening opening, const tili_item *item, tili_error *err)
@@ -122,14 +147,14 @@ static tili_image *open_item(tili_opening opening, const tili_item *item, tili_e
     const tili_limits *limits = &opening.heif->limits;
     if (!tili_within_limit(limits, TILI_MAX_NESTING, opening.depth++, err) ||
         !tili_within_limit(limits, TILI_MAX_ITEMS, (*opening.opened)++ * ITEMS_PER_INPUT, err) ||
-        !tili_check_item_properties(opening.heif, item->id, err))
+        !tili_check_item_properties(opening.heif, item->id, err) ||
+        !tili_item_check(opening.heif, item, err))
         return NULL;
-    const tili_image_kind *kind = kind_of(item->type);
-    tili_image *image = tili_image_create(kind->size, kind->ops, opening.heif, item, err);
-    if (image && kind->open(image, opening, err) && tili_image_measure(image, err))
-        return tili_apply_transforms(image, item->id, err);
-    tili_image_destroy(image);
-    return NULL;
+    const bool has_tile_items =
+        item->type == TILI_4CC("hvc1") && tili_references_to(opening.heif, item->id, "tbas").count;
+    tili_image *image = has_tile_items ? open_tiled_picture(opening, item, err)
+                                       : open_as(kind_of(item->type), opening, item, err);
+    return image ? tili_apply_transforms(tili_apply_pixi(image, err), item->id, err) : NULL;
 }
 
 tili_image *tili_open_input(tili_opening opening, uint32_t id, tili_error *err)
@@ -144,5 +169,6 @@ tili_image *tili_open_input(tili_opening opening, uint32_t id, tili_error *err)
 tili_image *tili_open_image(const tili_heif *heif, uint32_t id, bool luma_only, tili_error *err)
 {
     uint64_t opened = 0;
-    return tili_open_input((tili_opening){heif, luma_only, 0, &opened}, id, err);
+    return tili_open_input((tili_opening){.heif = heif, .luma_only = luma_only, .opened = &opened},
+                           id, err);
 }

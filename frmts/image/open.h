@@ -19,6 +19,7 @@ typedef struct tili_opening
 {
     const tili_heif *heif;
     bool luma_only;
+    bool keeps_range; /* luma comes as coded, even if its range is limited */
     unsigned depth;
     uint64_t *opened; /* images so far: shared inputs could otherwise multiply without end */
 } tili_opening;
@@ -33,6 +34,12 @@ bool tili_check_item_properties(const tili_heif *heif, uint32_t id, tili_error *
 /* Gives an item's properties to tili_coding_take. */
 bool tili_take_item_properties(const tili_heif *heif, uint32_t id, tili_coding *coding,
                                tili_error *err);
+
+/* Sets what the opening asks of a coding, once that has taken its properties. */
+void tili_apply_opening(tili_opening opening, tili_coding *coding);
+
+/* The `locate` of an image whose one tile is its item. */
+bool tili_locate_whole_item(tili_image *image, uint64_t index, tili_tile *tile, tili_error *err);
 
 /* Calls tili_coding_finish with the start of the range as the sample. */
 bool tili_finish_from_sample(const tili_heif *heif, const tili_item *item, tili_range range,
@@ -51,6 +58,7 @@ typedef struct tili_image_kind
 } tili_image_kind;
 
 extern const tili_image_kind tili_single_kind, tili_unci_kind, tili_grid_kind, tili_tili_kind,
-    tili_overlay_kind, tili_identity_kind;
+    tili_overlay_kind, tili_identity_kind, tili_enhanced_kind, tili_tone_map_kind,
+    tili_hevc_tile_kind, tili_hevc_picture_kind;
 
 #endif

@@ -5,24 +5,6 @@
 #include "image/transform.h"
 
 #include <stdlib.h>
-#include <string.h>
-
-static unsigned load(const uint8_t *sample, unsigned bytes)
-{
-    uint16_t wide = *sample;
-    if (bytes == 2)
-        memcpy(&wide, sample, 2);
-    return wide;
-}
-
-static void store(uint8_t *sample, unsigned value, unsigned bytes)
-{
-    const uint16_t wide = (uint16_t)value;
-    if (bytes == 2)
-        memcpy(sample, &wide, 2);
-    else
-        *sample = (uint8_t)value;
-}
 
 static void blend_channel(const tili_placement *layer, const uint8_t *colour, const uint8_t *alpha,
                           tili_rect part, tili_view view, unsigned c)
@@ -35,12 +17,13 @@ static void blend_channel(const tili_placement *layer, const uint8_t *colour, co
         for (uint32_t x = 0; x < part.width;
              x++, to += view.step, colour += bytes, alpha += alpha_bytes)
         {
-            const uint64_t weight = TILI_MIN(load(alpha, alpha_bytes), opaque);
-            store(to,
-                  (unsigned)((load(colour, bytes) * weight + load(to, bytes) * (opaque - weight) +
-                              opaque / 2) /
-                             opaque),
-                  bytes);
+            const uint64_t weight = TILI_MIN(tili_load_small(alpha, alpha_bytes), opaque);
+            tili_store_small(
+                to,
+                (unsigned)((tili_load_small(colour, bytes) * weight +
+                            tili_load_small(to, bytes) * (opaque - weight) + opaque / 2) /
+                           opaque),
+                bytes);
         }
     }
 }
@@ -66,30 +49,58 @@ static bool is_blendable(tili_format format)
     return format.number == TILI_UNSIGNED && format.bytes <= 2;
 }
 
+/* The part of a layer that a window shows; its width is 0 if there is none. */
+static tili_request request_for(const tili_placement *layer, tili_rect window, tili_view view)
+{
+    const tili_rect shared =
+        tili_intersect(window, layer->x, layer->y, layer->image->width, layer->image->height);
+    if (shared.width == 0)
+        return (tili_request){0};
+    return (tili_request){layer->image,
+                          0,
+                          {(uint32_t)(shared.x - layer->x), (uint32_t)(shared.y - layer->y),
+                           shared.width, shared.height},
+                          tili_view_at(view, shared.x - window.x, shared.y - window.y)};
+}
+
+static bool render_mosaic(const tili_overlay *overlay, tili_reader *reader, tili_rect window,
+                          tili_view view, tili_error *err)
+{
+    tili_request *requests = tili_alloc(overlay->placement_count, sizeof *requests, err);
+    size_t count = 0;
+    for (size_t i = 0; requests && i < overlay->placement_count; i++)
+    {
+        requests[count] = request_for(&overlay->placements[i], window, view);
+        count += requests[count].window.width > 0;
+    }
+    const bool ok = requests && tili_read_many(reader, requests, count, err);
+    free(requests);
+    return ok;
+}
+
 static bool render(tili_image *image, tili_reader *reader, uint32_t plane, tili_rect window,
                    tili_view view, tili_error *err)
 {
+    (void)plane;
     const tili_overlay *overlay = (tili_overlay *)image;
+    if (overlay->is_mosaic)
+        return render_mosaic(overlay, reader, window, view, err);
     const tili_format format = image->format;
     uint8_t canvas[TILI_MAX_CHANNELS * 16] = {0};
     for (size_t c = 0; is_blendable(format) && c < TILI_MIN(format.channels, 4); c++)
-        store(canvas + c * format.bytes,
-              overlay->canvas[image->channels[c].role == TILI_ALPHA ? 3 : c] >> (16 - format.bits),
-              format.bytes);
+        tili_store_small(canvas + c * format.bytes,
+                         overlay->canvas[image->channels[c].role == TILI_ALPHA ? 3 : c] >>
+                             (16 - format.bits),
+                         format.bytes);
     tili_fill_view(view, window.width, window.height, format, canvas);
 
     for (const tili_placement *layer = overlay->placements;
          layer < overlay->placements + overlay->placement_count; layer++)
     {
-        const tili_rect shared =
-            tili_intersect(window, layer->x, layer->y, layer->image->width, layer->image->height);
-        if (shared.width == 0)
-            continue;
-        const tili_rect part = {(uint32_t)(shared.x - layer->x), (uint32_t)(shared.y - layer->y),
-                                shared.width, shared.height};
-        const tili_view target = tili_view_at(view, shared.x - window.x, shared.y - window.y);
-        if (!(layer->alpha ? blend(layer, reader, part, target, err)
-                           : tili_read(reader, layer->image, plane, part, target, err)))
+        const tili_request part = request_for(layer, window, view);
+        if (part.window.width > 0 &&
+            !(layer->alpha ? blend(layer, reader, part.window, part.view, err)
+                           : tili_read_many(reader, &part, 1, err)))
             return false;
     }
     return true;
@@ -100,12 +111,12 @@ static void release(tili_image *image)
     free(((tili_overlay *)image)->placements);
 }
 
-static const tili_image_ops OPS = {.render = render, .release = release};
+const tili_image_ops tili_overlay_ops = {.render = render, .release = release};
 
-static tili_placement *add_layer(tili_overlay *overlay, tili_opening opening, uint32_t id,
-                                 tili_error *err)
+tili_placement *tili_add_layer(tili_image *image, tili_opening opening, uint32_t id,
+                               tili_error *err)
 {
-    tili_image *image = &overlay->image;
+    tili_overlay *overlay = (tili_overlay *)image;
     tili_image *input = tili_open_input(opening, id, err);
     if (!tili_image_add_input(image, input, err))
         return NULL;
@@ -121,6 +132,28 @@ static tili_placement *add_layer(tili_overlay *overlay, tili_opening opening, ui
     if (layer)
         layer->image = input;
     return layer;
+}
+
+bool tili_make_mosaic(tili_image *image, tili_error *err)
+{
+    tili_overlay *overlay = (tili_overlay *)image;
+    const tili_rect canvas = {0, 0, image->width, image->height};
+    uint64_t covered = 0;
+    for (const tili_placement *layer = overlay->placements;
+         layer < overlay->placements + overlay->placement_count; layer++)
+    {
+        const tili_rect shown =
+            tili_intersect(canvas, layer->x, layer->y, layer->image->width, layer->image->height);
+        covered += (uint64_t)shown.width * shown.height;
+        for (const tili_placement *other = overlay->placements; other < layer; other++)
+            if (tili_intersect(shown, other->x, other->y, other->image->width, other->image->height)
+                    .width)
+                return tili_fail(err, TILI_DAMAGED, "its tiles overlap");
+    }
+    overlay->is_mosaic = covered == (uint64_t)image->width * image->height;
+    return overlay->is_mosaic ||
+           tili_fail(err, TILI_DAMAGED, "its tiles do not cover its %u x %u pixels", image->width,
+                     image->height);
 }
 
 static bool add_alpha(tili_overlay *overlay, tili_placement *layer, tili_opening opening,
@@ -154,7 +187,7 @@ static bool parse_overlay(tili_overlay *overlay, tili_opening opening, tili_curs
                    height = (uint32_t)tili_get(cursor, bytes);
     for (size_t i = 0; i < inputs.count && !cursor->overrun; i++)
     {
-        tili_placement *layer = add_layer(overlay, opening, inputs.at[i].to, err);
+        tili_placement *layer = tili_add_layer(&overlay->image, opening, inputs.at[i].to, err);
         if (!layer || !add_alpha(overlay, layer, opening, err))
             return false;
         layer->x = tili_get_signed(cursor, bytes);
@@ -175,18 +208,18 @@ static bool open_overlay(tili_image *image, tili_opening opening, tili_error *er
     return ok;
 }
 
-const tili_image_kind tili_overlay_kind = {&OPS, sizeof(tili_overlay), open_overlay};
+const tili_image_kind tili_overlay_kind = {&tili_overlay_ops, sizeof(tili_overlay), open_overlay};
 
 bool tili_open_grid_as_overlay(tili_image *image, tili_opening opening,
                                const tili_grid_header *header, tili_error *err)
 {
     tili_overlay *overlay = (tili_overlay *)image;
     *overlay = (tili_overlay){.image = *image};
-    image->ops = &OPS;
+    image->ops = &tili_overlay_ops;
     const tili_references inputs = tili_references_from(image->heif, image->item->id, "dimg");
     for (size_t i = 0; i < inputs.count; i++)
     {
-        tili_placement *layer = add_layer(overlay, opening, inputs.at[i].to, err);
+        tili_placement *layer = tili_add_layer(image, opening, inputs.at[i].to, err);
         if (!layer)
             return false;
         if (layer->image->width != image->width || layer->image->height != image->height)
@@ -196,5 +229,5 @@ bool tili_open_grid_as_overlay(tili_image *image, tili_opening opening,
     }
     image->width = header->width;
     image->height = header->height;
-    return true;
+    return tili_make_mosaic(image, err);
 }

@@ -17,7 +17,16 @@ typedef struct tili_overlay
     tili_placement *placements;
     size_t placement_count;
     uint16_t canvas[4]; /* R, G, B, A at 16 bits */
+    bool is_mosaic;
 } tili_overlay;
+
+/* For other items that are images side by side. The first layer gives the format and tile size. */
+extern const tili_image_ops tili_overlay_ops;
+tili_placement *tili_add_layer(tili_image *image, tili_opening opening, uint32_t id,
+                               tili_error *err);
+
+/* Checks that the layers cover each pixel once, so that they can be read in parallel. */
+bool tili_make_mosaic(tili_image *image, tili_error *err);
 
 /* A grid whose tiles are not plain coded items is an overlay with regular offsets. `image` must
  * have room for a tili_overlay. */

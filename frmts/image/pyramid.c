@@ -25,14 +25,46 @@ static uint32_t largest_member(const tili_heif *heif, const tili_group *group,
     return largest;
 }
 
+static bool has_type(const tili_heif *heif, uint32_t id, const char *type)
+{
+    const tili_item *item = tili_find_item(heif, id);
+    return item && item->type == TILI_4CC(type);
+}
+
+/* A reader takes the first alternative that it can, so one that does not open is no error. */
+static uint32_t preferred_alternative(const tili_heif *heif, uint32_t id)
+{
+    const tili_group *group = tili_find_group_with(heif, "altr", id);
+    for (size_t i = 0; group && group->members[i] != id; i++)
+        if (has_type(heif, group->members[i], "cfen"))
+        {
+            tili_image *image = tili_open_image(heif, group->members[i], false, &(tili_error){0});
+            const bool opens = image != NULL;
+            tili_image_destroy(image);
+            return opens ? group->members[i] : id;
+        }
+    return id;
+}
+
 uint32_t tili_main_image(const tili_heif *heif)
 {
     uint32_t id = heif->primary;
     for (size_t i = 0; !tili_find_item(heif, id) && i < heif->item_count; i++)
         if (!heif->items[i].hidden && tili_is_image_item(heif, &heif->items[i]))
             id = heif->items[i].id;
+    if (has_type(heif, id, "tmap") && tili_rendition_base(heif, id))
+        id = tili_rendition_base(heif, id);
+    id = preferred_alternative(heif, id);
     const tili_group *group = tili_find_group_with(heif, "pymd", id);
     return group ? largest_member(heif, group, id) : id;
+}
+
+uint32_t tili_metadata_holder(const tili_heif *heif, uint32_t image)
+{
+    return heif->primary != image && tili_find_item(heif, heif->primary) &&
+                   tili_main_image(heif) == image
+               ? heif->primary
+               : image;
 }
 
 static void free_layer(tili_layer *layer)
@@ -49,16 +81,19 @@ void tili_pyramid_free(tili_pyramid *pyramid)
     *pyramid = (tili_pyramid){0};
 }
 
-/* Alpha may instead hang on the input of an 'iden' item, or on each tile of a grid. */
+/* Alpha may instead hang on the first input of an 'iden', 'cfen' or 'tmap' item, or on each tile of
+ * a grid. */
 static bool open_inherited_alpha(const tili_image *image, tili_image **alpha, tili_error *err)
 {
     const tili_heif *heif = image->heif;
     const tili_item *item = image->item;
     const tili_references inputs = tili_references_from(heif, item->id, "dimg");
     const uint32_t id = inputs.count ? tili_find_part(heif, inputs.at[0].to, TILI_PART_ALPHA) : 0;
+    if (image->channels[image->format.channels - 1].role == TILI_ALPHA)
+        return true;
     if (id && item->type == TILI_4CC("grid"))
         *alpha = tili_open_grid_alpha(heif, item, err);
-    else if (id && item->type == TILI_4CC("iden"))
+    else if (id && (item->type == TILI_4CC("iden") || tili_rendition_base(heif, item->id)))
         *alpha = tili_apply_transforms(tili_open_image(heif, id, true, err), item->id, err);
     else
         return true;
@@ -115,6 +150,18 @@ static bool can_stand_for(const tili_layer *layer, const tili_layer *finer)
     return true;
 }
 
+/* Tiles borrow pixels as they are stored, before any turn, so both layers must be turned alike. */
+static void link_coarser(tili_image *finer, tili_image *coarser)
+{
+    tili_view views[2] = {{.step = 1, .stride = 2}, {.step = 1, .stride = 2}};
+    tili_image *stored = tili_forward(finer, &(tili_rect){0, 0, 1, 1}, &views[0]);
+    tili_image *other = tili_forward(coarser, &(tili_rect){0, 0, 1, 1}, &views[1]);
+    if (stored == finer)
+        finer->coarser = coarser;
+    else if (views[0].step == views[1].step && views[0].stride == views[1].stride)
+        stored->coarser = other;
+}
+
 static void add_overview(const tili_heif *heif, uint32_t id, bool is_thumbnail,
                          tili_pyramid *pyramid)
 {
@@ -126,8 +173,8 @@ static void add_overview(const tili_heif *heif, uint32_t id, bool is_thumbnail,
                    "item %u has other bands or another shape than the image", id)))
     {
         for (int part = 0; part < TILI_PART_COUNT; part++)
-            if (finer->parts[part])
-                finer->parts[part]->coarser = layer->parts[part];
+            if (finer->parts[part] && layer->parts[part])
+                link_coarser(finer->parts[part], layer->parts[part]);
         pyramid->count++;
         return;
     }
@@ -173,6 +220,13 @@ static bool is_tile(const tili_heif *heif, uint32_t id)
     return (user && user->type == TILI_4CC("grid")) || tili_references_from(heif, id, "tbas").count;
 }
 
+bool tili_is_gain_map(const tili_heif *heif, uint32_t id)
+{
+    const tili_references users = tili_references_to(heif, id, "dimg");
+    return users.count && has_type(heif, users.at[0].from, "tmap") &&
+           tili_rendition_base(heif, users.at[0].from) != id;
+}
+
 static bool stands_alone(const tili_heif *heif, const tili_item *item)
 {
     if (!tili_is_image_item(heif, item) || is_tile(heif, item->id) ||
@@ -181,7 +235,7 @@ static bool stands_alone(const tili_heif *heif, const tili_item *item)
         return false;
     return tili_references_from(heif, item->id, "auxl").count
                ? tili_part_of(heif, item) == TILI_PART_IMAGE
-               : !item->hidden;
+               : !item->hidden || tili_is_gain_map(heif, item->id);
 }
 
 bool tili_list_images(const tili_heif *heif, uint32_t **ids, size_t *count, tili_error *err)

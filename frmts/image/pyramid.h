@@ -20,16 +20,24 @@ typedef struct tili_pyramid
     tili_error skipped; /* why a layer of the file is not among them */
 } tili_pyramid;
 
-/* The image that a file stands for: the full resolution of the primary item's pyramid. */
+/* The image that a file stands for: the full resolution of the primary item's pyramid. A 'tmap'
+ * item gives way to its base, and any item to a 'cfen' that its 'altr' group prefers. */
 uint32_t tili_main_image(const tili_heif *heif);
+
+/* The item that an image's metadata items describe. For the main image it is the primary item, even
+ * if that is an overview: libheif 1.15 refuses a file with metadata for an item that it cannot
+ * read. */
+uint32_t tili_metadata_holder(const tili_heif *heif, uint32_t image);
 
 /* Opens item `id` with the layers of its pyramid that are smaller. Zero `pyramid` first, and free
  * it also after a failure. */
 bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid, tili_error *err);
 void tili_pyramid_free(tili_pyramid *pyramid);
 
-/* Lists the images that stand by themselves, auxiliary ones such as depth included. `ids` is for
- * free(). */
+bool tili_is_gain_map(const tili_heif *heif, uint32_t id);
+
+/* Lists the images that stand by themselves, gain maps and auxiliary ones such as depth included.
+ * `ids` is for free(). */
 bool tili_list_images(const tili_heif *heif, uint32_t **ids, size_t *count, tili_error *err);
 
 #endif

@@ -1,7 +1,7 @@
 /* A coded item: an image of one tile. */
 #include "image/open.h"
 
-static bool locate(tili_image *image, uint64_t index, tili_tile *tile, tili_error *err)
+bool tili_locate_whole_item(tili_image *image, uint64_t index, tili_tile *tile, tili_error *err)
 {
     (void)index, (void)err;
     *tile = (tili_tile){TILI_TILE_CODED, image->item, {0, image->item->size}, image->coding};
@@ -19,5 +19,5 @@ static bool open_single(tili_image *image, tili_opening opening, tili_error *err
     return true;
 }
 
-static const tili_image_ops OPS = {.locate = locate};
+static const tili_image_ops OPS = {.locate = tili_locate_whole_item};
 const tili_image_kind tili_single_kind = {&OPS, sizeof(tili_image), open_single};

@@ -248,7 +248,7 @@ static bool open_tili(tili_image *image, tili_opening opening, tili_error *err)
         !tili_parse_tiling(image->heif, image->item, &tiled->tiling, err) ||
         !count_tiles(tiled, err))
         return false;
-    coding->luma_only = opening.luma_only;
+    tili_apply_opening(opening, coding);
     if (!(tili_coding_needs_sample(coding)
               ? finish_from_first_tile(tiled, err)
               : tili_coding_finish(coding, (tili_span){0}, &image->heif->limits, err)))

@@ -82,48 +82,47 @@ static bool apply_property(pixel_map *map, tili_box property, tili_error *err)
     return tili_cursor_check(&cursor, tili_4cc_text(property.type).text, err);
 }
 
-/* Reads the input straight into the view, whose steps are turned instead of the pixels. */
-static bool render_transformed(tili_image *image, tili_reader *reader, uint32_t plane,
-                               tili_rect window, tili_view view, tili_error *err)
+static bool render_forwarded(tili_image *image, tili_reader *reader, uint32_t plane,
+                             tili_rect window, tili_view view, tili_error *err)
 {
-    pixel_map map = ((transformed_image *)image)->map;
-    move_origin(&map, window.x, window.y);
+    tili_image *source = tili_forward(image, &window, &view);
+    return tili_read(reader, source, plane, window, view, err);
+}
+
+/* The input is read straight into the view, whose steps are turned instead of the pixels. */
+static void forward_transformed(const tili_image *image, tili_rect *window, tili_view *view)
+{
+    pixel_map map = ((const transformed_image *)image)->map;
+    move_origin(&map, window->x, window->y);
     uint32_t start[2], size[2];
     ptrdiff_t steps[2];
     for (int axis = 0; axis < 2; axis++)
     {
-        size[axis] = map.across[axis] ? window.width : window.height;
-        steps[axis] = (ptrdiff_t)(map.across[axis] * view.step + map.down[axis] * view.stride);
+        size[axis] = map.across[axis] ? window->width : window->height;
+        steps[axis] = (ptrdiff_t)(map.across[axis] * view->step + map.down[axis] * view->stride);
         const uint32_t back = map.across[axis] + map.down[axis] < 0 ? size[axis] - 1 : 0;
         start[axis] = (uint32_t)map.origin[axis] - back;
-        view.offset -= (ptrdiff_t)back * steps[axis];
+        view->offset -= (ptrdiff_t)back * steps[axis];
     }
-    view.step = steps[0];
-    view.stride = steps[1];
-    return tili_read(reader, image->inputs[0], plane,
-                     (tili_rect){start[0], start[1], size[0], size[1]}, view, err);
+    view->step = steps[0];
+    view->stride = steps[1];
+    *window = (tili_rect){start[0], start[1], size[0], size[1]};
 }
 
-static const tili_image_ops TRANSFORMED_OPS = {.render = render_transformed};
+static const tili_image_ops TRANSFORMED_OPS = {.render = render_forwarded,
+                                               .forward = forward_transformed};
 
 static tili_image *wrap(tili_image *input, size_t size, const tili_image_ops *ops, uint32_t width,
                         uint32_t height, bool turned, tili_error *err)
 {
-    tili_image *image = tili_image_create(size, ops, input->heif, input->item, err);
+    tili_image *image = tili_image_wrap(input, size, ops, err);
     if (!image)
-    {
-        tili_image_destroy(input);
         return NULL;
-    }
-    tili_image_resemble(image, input);
     image->width = width;
     image->height = height;
     image->tile_width = TILI_MIN(turned ? input->tile_height : input->tile_width, width);
     image->tile_height = TILI_MIN(turned ? input->tile_width : input->tile_height, height);
-    if (tili_image_add_input(image, input, err) && tili_image_measure(image, err))
-        return image;
-    tili_image_destroy(image);
-    return NULL;
+    return tili_image_measured(image, err);
 }
 
 bool tili_has_transforms(const tili_heif *heif, uint32_t id)
@@ -191,10 +190,9 @@ tili_image *tili_fit_auxiliary(tili_image *image, const tili_image *master, tili
     return wrap(image, sizeof(tili_image), &RESIZED_OPS, master->width, master->height, false, err);
 }
 
-static bool render_identity(tili_image *image, tili_reader *reader, uint32_t plane,
-                            tili_rect window, tili_view view, tili_error *err)
+static void forward_identity(const tili_image *image, tili_rect *window, tili_view *view)
 {
-    return tili_read(reader, image->inputs[0], plane, window, view, err);
+    (void)image, (void)window, (void)view;
 }
 
 static bool open_identity(tili_image *image, tili_opening opening, tili_error *err)
@@ -205,8 +203,10 @@ static bool open_identity(tili_image *image, tili_opening opening, tili_error *e
     if (!tili_image_add_input(image, tili_open_input(opening, inputs.at[0].to, err), err))
         return false;
     tili_image_resemble(image, image->inputs[0]);
+    image->may_have_gaps = image->inputs[0]->may_have_gaps;
     return true;
 }
 
-static const tili_image_ops IDENTITY_OPS = {.render = render_identity};
+static const tili_image_ops IDENTITY_OPS = {.render = render_forwarded,
+                                            .forward = forward_identity};
 const tili_image_kind tili_identity_kind = {&IDENTITY_OPS, sizeof(tili_image), open_identity};

@@ -162,7 +162,7 @@ static bool open_unci(tili_image *image, tili_opening opening, tili_error *err)
                          "the image size is not a multiple of the tile count in 'uncC'");
     coding.width = (uint32_t)(image->width / columns);
     coding.height = (uint32_t)(image->height / rows);
-    coding.luma_only = opening.luma_only;
+    tili_apply_opening(opening, &coding);
     unci->tile_count = tili_mul(columns, rows);
     unci->compression = coding.compression;
     if (!tili_coding_finish(&coding, (tili_span){0}, &image->heif->limits, err) ||

@@ -3,36 +3,18 @@
 #include "base/simd.h"
 #include "image/read.h"
 
-#include <string.h>
-
-TILI_SPECIALISED uint16_t load(const uint8_t *sample, unsigned bytes)
-{
-    uint16_t value = *sample;
-    if (bytes == 2)
-        memcpy(&value, sample, 2);
-    return value;
-}
-
-TILI_SPECIALISED void store(uint8_t *sample, uint16_t value, unsigned bytes)
-{
-    if (bytes == 2)
-        memcpy(sample, &value, 2);
-    else
-        *sample = (uint8_t)value;
-}
-
 TILI_SPECIALISED void restore(uint8_t *restrict row, ptrdiff_t step, const uint8_t *restrict codes,
                               size_t count, uint8_t bit, uint16_t nodata, uint16_t substitute,
                               unsigned bytes)
 {
     for (ptrdiff_t x = 0; x < (ptrdiff_t)count; x++)
     {
-        const uint16_t value = load(row + x * step, bytes);
-        store(row + x * step,
-              !(codes[x] & bit) ? nodata
-              : value == nodata ? substitute
-                                : value,
-              bytes);
+        const uint16_t value = (uint16_t)tili_load_small(row + x * step, bytes);
+        tili_store_small(row + x * step,
+                         !(codes[x] & bit) ? nodata
+                         : value == nodata ? substitute
+                                           : value,
+                         bytes);
     }
 }
 
@@ -53,7 +35,8 @@ void tili_restore_nodata(tili_view view, uint32_t width, uint32_t height, tili_f
         (1U << ((used_bits ? used_bits : format.bits) - (format.number == TILI_SIGNED))) - 1;
     for (unsigned c = 0; c < format.channels; c++)
     {
-        const uint16_t value = nodata ? load(nodata + (size_t)c * format.bytes, format.bytes) : 0;
+        const uint16_t value =
+            nodata ? (uint16_t)tili_load_small(nodata + (size_t)c * format.bytes, format.bytes) : 0;
         const uint16_t substitute = (uint16_t)(value == maximum ? value - 1 : value + 1);
         for (uint32_t y = 0; view.channels[c] && y < height; y++)
             restore_row(tili_view_row(view, c, y), view.step, codes + (size_t)y * width, width,
@@ -70,8 +53,8 @@ void tili_clamp_view(tili_view view, uint32_t width, uint32_t height, tili_forma
         {
             uint8_t *sample = tili_view_row(view, c, y);
             for (uint32_t x = 0; x < width; x++, sample += view.step)
-                if (load(sample, format.bytes) > maximum)
-                    store(sample, maximum, format.bytes);
+                if (tili_load_small(sample, format.bytes) > maximum)
+                    tili_store_small(sample, maximum, format.bytes);
         }
 }
 
@@ -123,12 +106,13 @@ static bool cover_tile(tili_image *subject, tili_reader *reader, uint32_t plane,
 static bool render_coverage(tili_image *image, tili_reader *reader, uint32_t plane,
                             tili_rect window, tili_view view, tili_error *err)
 {
-    const tili_rect tiles = tili_tiles_in(image, window);
+    tili_image *subject = tili_forward(((coverage_image *)image)->subject, &window, &view);
+    const tili_rect tiles = tili_tiles_in(subject, window);
     for (uint32_t row = tiles.y; row < tiles.y + tiles.height; row++)
         for (uint32_t column = tiles.x; column < tiles.x + tiles.width; column++)
         {
-            const tili_rect part = tili_window_in_tile(image, window, column, row);
-            if (!cover_tile(((coverage_image *)image)->subject, reader, plane, part,
+            const tili_rect part = tili_window_in_tile(subject, window, column, row);
+            if (!cover_tile(subject, reader, plane, part,
                             tili_view_at(view, part.x - window.x, part.y - window.y), err))
                 return false;
         }
