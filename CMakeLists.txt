@@ -5,6 +5,10 @@ project(
   DESCRIPTION "GDAL driver for very large tiled HEIF images"
   LANGUAGES C CXX)
 
+# Remembered now, because a first run that stops at a missing library would lose the fact.
+if(CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT)
+  set(TILI_UNCHOSEN_PREFIX "${CMAKE_INSTALL_PREFIX}" CACHE INTERNAL "")
+endif()
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()

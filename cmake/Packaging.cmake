@@ -1,10 +1,10 @@
 # cmake --install and cpack -G DEB.
 
 # The default prefix is GDAL's own, so that GDAL finds the plugin with no variable set.
-if(TILI_GDAL_PLUGIN_DIR MATCHES "^(.*)/(lib(32|64)?/.*)$")
+if(TILI_GDAL_PLUGIN_DIR MATCHES "^(.+)/(lib(32|64)?/.*)$")
   set(default_folder "${CMAKE_MATCH_2}")
-  if(CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT)
-    set_property(CACHE CMAKE_INSTALL_PREFIX PROPERTY VALUE "${CMAKE_MATCH_1}/")
+  if(CMAKE_INSTALL_PREFIX STREQUAL TILI_UNCHOSEN_PREFIX)
+    set(CMAKE_INSTALL_PREFIX "${CMAKE_MATCH_1}")
   endif()
 else()
   set(default_folder "${TILI_GDAL_PLUGIN_DIR}")
