@@ -210,19 +210,17 @@ std::shared_ptr<GDALMDArray> CubeDimension::GetIndexingVariable() const
                          : nullptr;
 }
 
-class CubeGroup final : public GDALGroup
+class CubeGroup final : public GroupBase
 {
   public:
     static std::shared_ptr<GDALGroup> Open(const View &view)
     {
         auto group = std::make_shared<CubeGroup>(view);
-#if TILI_GDAL_AT_LEAST(3, 8)
         group->SetSelf(group);
-#endif
         return group;
     }
 
-    explicit CubeGroup(View view) : GDALGroup("", ""), m_view(std::move(view)) {}
+    explicit CubeGroup(View view) : m_view(std::move(view)) {}
 
     std::vector<std::string> GetMDArrayNames(CSLConstList) const override
     {
