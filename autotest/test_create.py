@@ -1,0 +1,160 @@
+"""Create(), and the habits of rasterio and of GDAL's programs that rest on it."""
+
+import logging
+
+import numpy as np
+import pytest
+import rasterio
+import rasterio.shutil
+from osgeo import gdal
+from rasterio.windows import Window
+from support import CODECS, UTM_TRANSFORM, level, open_tili, photo, raster, run, write
+
+
+@pytest.fixture
+def tiff(tmp_path):
+    path = tmp_path / "source.tif"
+    gdal.Translate(str(path), raster(photo(600, 301), nodata=0, georeferenced=True))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("options", "block"),
+    [
+        ([], 512),
+        (["TILED=YES"], 256),
+        (["COMPRESS=LZW", "PREDICTOR=2"], 512),
+        (["INTERLEAVE=BAND", "COMPRESS=DEFLATE"], 512),
+    ],
+)
+def test_geotiff_profile(tmp_path, tiff, out, caplog, options, block):
+    gdal.Translate(str(tmp_path / "styled.tif"), str(tiff), creationOptions=options)
+    with rasterio.open(tmp_path / "styled.tif") as src, caplog.at_level(logging.WARNING):
+        with rasterio.open(out, "w", **{**src.profile, "driver": "TILI"}) as dst:
+            dst.write(src.read())
+        with rasterio.open(out) as read:
+            np.testing.assert_array_equal(read.read(), src.read())
+            assert (read.driver, read.crs, read.transform, read.nodata, read.colorinterp) == (
+                "TILI",
+                src.crs,
+                src.transform,
+                0,
+                src.colorinterp,
+            )
+            assert read.block_shapes[0] == (block, block)
+    assert ("using DEFLATE" in caplog.text) == ("COMPRESS=LZW" in options)
+    assert not list(tmp_path.glob("out.heif?*"))
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_own_profile(tmp_path, tiff, out, codec):
+    rasterio.shutil.copy(tiff, out, driver="TILI", compress=codec, blocksize=256)
+    with (
+        rasterio.open(out) as src,
+        rasterio.open(tmp_path / "again.heif", "w", **src.profile) as dst,
+    ):
+        dst.write(src.read())
+    assert open_tili(tmp_path / "again.heif").GetRasterBand(1).GetBlockSize() == [256, 256]
+
+
+def test_memory_file():
+    with rasterio.MemoryFile(ext=".heif") as memory:
+        with memory.open(
+            driver="TILI",
+            width=300,
+            height=200,
+            count=3,
+            dtype="uint8",
+            crs="EPSG:32611",
+            transform=rasterio.Affine.from_gdal(*UTM_TRANSFORM),
+        ) as dst:
+            dst.write(photo())
+        content = memory.read()
+    with rasterio.MemoryFile(content) as memory, memory.open() as src:
+        np.testing.assert_array_equal(src.read(), photo())
+
+
+def test_windows_mask_tags_and_overviews(tiff, out):
+    with rasterio.open(tiff) as src:
+        profile = {
+            **src.profile,
+            "driver": "TILI",
+            "nodata": None,
+            "compress": "hevc",
+            "blocksize": 64,
+        }
+    mask = np.zeros((301, 600), bool)
+    mask[10:110, 20:220] = True
+    with rasterio.open(out, "w", **profile) as dst:
+        dst.write(photo(200, 100), window=Window(20, 10, 200, 100))
+        dst.write_mask(mask)
+        dst.update_tags(AUTHOR="NASA")
+        dst.build_overviews([2, 4], rasterio.enums.Resampling.average)
+    with rasterio.open(out) as src:
+        np.testing.assert_array_equal(~src.read(1, masked=True).mask, mask)
+        assert src.read(1, masked=True, out_shape=(151, 300)).count() == 50 * 100
+        assert (src.tags()["AUTHOR"], src.overviews(1)) == ("NASA", [2, 4])
+
+
+def test_signed_bytes(out):
+    pixels = np.array([[[-128, -2, 127, 127], [-4, -6, -1, -1]]], np.int8)
+    with rasterio.open(
+        out,
+        "w",
+        driver="TILI",
+        width=4,
+        height=2,
+        count=1,
+        dtype="int8",
+        nodata=-128,
+        overview_count=1,
+        transform=rasterio.Affine.scale(2),
+    ) as dst:
+        dst.write(pixels)
+    with rasterio.open(out) as src:
+        np.testing.assert_array_equal(src.read(), pixels)
+        assert src.read(1, out_shape=(1, 2)).tolist() == [[-4, 63]]
+
+
+def test_refusal_comes_at_once(tmp_path, out):
+    with pytest.raises(Exception, match="cannot hold Float32"):
+        rasterio.open(
+            out, "w", driver="TILI", width=4, height=4, count=1, dtype="float32", compress="hevc"
+        )
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("extra", [[], ["-dstalpha"]])
+def test_gdalwarp(tmp_path, tiff, out, extra):
+    run("gdalwarp", "-t_srs", "EPSG:4326", *extra, tiff, tmp_path / "warped.tif")
+    run("gdalwarp", "-t_srs", "EPSG:4326", *extra, "-of", "TILI", tiff, out)
+    expected, dataset = gdal.Open(str(tmp_path / "warped.tif")), open_tili(out)
+    np.testing.assert_array_equal(level(dataset, 0), level(expected, 0))
+    assert dataset.GetGeoTransform() == expected.GetGeoTransform()
+    assert dataset.GetRasterBand(1).GetMaskFlags() == expected.GetRasterBand(1).GetMaskFlags()
+
+
+def test_gdalwarp_reports_a_late_failure(tmp_path, tiff, out):
+    result = run("gdalwarp", "-of", "TILI", "-co", "NBITS=3", tiff, out, check=False)
+    assert result.returncode != 0 and "NBITS=3" in result.stderr
+    assert list(tmp_path.iterdir()) == [tiff]
+
+
+def test_gdalbuildvrt(tmp_path, tiff):
+    for name, x in {"a": 0, "b": 333}.items():
+        write(
+            tmp_path / f"{name}.heif",
+            gdal.Translate("", str(tiff), format="MEM", srcWin=[x, 0, min(333, 600 - x), 301]),
+        )
+    run("gdalbuildvrt", "all.vrt", "a.heif", "b.heif", cwd=tmp_path)
+    np.testing.assert_array_equal(
+        gdal.Open(str(tmp_path / "all.vrt")).ReadAsArray(), photo(600, 301)
+    )
+
+
+def test_flush_writes_the_file(out):
+    dataset = gdal.GetDriverByName("TILI").Create(str(out), 40, 30)
+    for value in (5, 9):
+        dataset.GetRasterBand(1).Fill(value)
+        dataset.FlushCache()
+        assert (open_tili(out).ReadAsArray() == value).all()
