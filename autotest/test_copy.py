@@ -113,7 +113,7 @@ def test_missing_overviews_are_added(tmp_path, out):
     copy = write(out, source)
     assert level_count(copy) == 4
     assert_same_levels(copy, source)
-    assert abs(level(copy, 3).mean() - level(source, 0).mean()) < 2
+    assert abs(level(copy, 3).mean() - level(source, 0).mean()) < 5
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -85,6 +85,13 @@ def random_read(choose, dataset, block):
     } | dict(zip(["buf_pixel_space", "buf_line_space", "buf_band_space"], spacing))
 
 
+def read_into_buffer(dataset, read):
+    """The gaps between samples must stay as they are."""
+    buffer = bytearray(b"?" * 2 * len(dataset.ReadRaster(**read)))
+    dataset.ReadRaster(**read, buf_obj=buffer)
+    return buffer
+
+
 @pytest.mark.parametrize("seed", range(200))
 def test_reads_match_memory(tmp_path, out, seed):
     choose = random.Random(seed)
@@ -115,4 +122,4 @@ def test_reads_match_memory(tmp_path, out, seed):
         dataset = open_tili(out, NUM_THREADS=choose.randint(1, 4))
         for _ in range(2):
             read = random_read(choose, dataset, block)
-            assert dataset.ReadRaster(**read) == expected.ReadRaster(**read), read
+            assert read_into_buffer(dataset, read) == read_into_buffer(expected, read), read

@@ -54,7 +54,7 @@ def test_command_line(tmp_path, out):
         "UTM zone 11N",
         "Block=512x512",
         "Overviews: 550x300, 275x150",
-        "( 502200.000, 4098800.000)",
+        "502200.000, 4098800.000",
     ]:
         assert line in info
     assert sorted(path.name for path in tmp_path.iterdir()) == ["ortho.tif", "out.heif"]

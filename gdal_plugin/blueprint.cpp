@@ -166,7 +166,7 @@ static bool ChooseBits(GDALDataset &source, const Options &options, Blueprint &b
                       codec->name, codec->max_bits, bits);
     if (codec->max_bits)
         encoding.format.bits = tili_coded_bits(encoding.compress, std::max(bits, all - 7));
-    blueprint.storage.bits = blueprint.plan.used_bits = bits < all ? bits : 0;
+    blueprint.storage.bits = blueprint.plan.encoding.used_bits = bits < all ? bits : 0;
     return true;
 }
 
@@ -252,7 +252,8 @@ static bool PlaceBands(GDALDataset &source, const Options &options,
         plan.dimension_count = blueprint.storage.bandsAsDimension = plan.planes > 1;
     }
     plan.encoding.has_alpha = isUnci && plan.planes == 1 &&
-                              blueprint.alphaBand == source.GetRasterCount() && !plan.used_bits;
+                              blueprint.alphaBand == source.GetRasterCount() &&
+                              !plan.encoding.used_bits;
     plan.encoding.format.channels = colours / plan.planes + plan.encoding.has_alpha;
     plan.encoding.is_rgb =
         colours / plan.planes >= 3 && LooksLikeRgb(source, blueprint.colourBands);

@@ -153,17 +153,29 @@ void Dataset::LoadSidecars(const GDALOpenInfo &info)
         return;
 
     // A sidecar wins where it says something, but PAM clears what it does not mention.
-    std::vector<std::pair<std::string, std::string>> labels;
-    for (int number = 1; number <= nBands; number++)
-        labels.emplace_back(BandAt(number).GetDescription(), BandAt(number).GetUnitType());
-    TryLoadXML();
-    for (int number = 1; number <= nBands; number++)
+    struct Own
     {
-        Band &band = BandAt(number);
-        if (!*band.GetDescription())
-            band.SetDescription(labels[number - 1].first.c_str());
-        if (!*band.GetUnitType())
-            band.SetUnitType(labels[number - 1].second.c_str());
+        std::string description, unit;
+        double scale, offset;
+    };
+
+    std::vector<Own> before;
+    for (GDALRasterBand *band : GetBands())
+        before.push_back(
+            {band->GetDescription(), band->GetUnitType(), band->GetScale(), band->GetOffset()});
+    TryLoadXML();
+    for (GDALRasterBand *band : GetBands())
+    {
+        const Own &own = before[band->GetBand() - 1];
+        if (!*band->GetDescription())
+            band->SetDescription(own.description.c_str());
+        if (!*band->GetUnitType())
+            band->SetUnitType(own.unit.c_str());
+        if (band->GetScale() == 1 && band->GetOffset() == 0 && (own.scale != 1 || own.offset != 0))
+        {
+            band->SetScale(own.scale);
+            band->SetOffset(own.offset);
+        }
     }
 }
 

@@ -222,10 +222,16 @@ GDALDataset *Create(const char *path, int width, int height, int bandCount, GDAL
         nullptr,
         [&]() -> GDALDataset *
         {
-            const auto options = ParseOptions(optionList);
+            // Of the profile of a striped GeoTIFF, rasterio passes on only the height of the
+            // strips.
+            CPLStringList list(CSLDuplicate(optionList));
+            if (list.FetchNameValue("BLOCKYSIZE") && !list.FetchNameValue("BLOCKXSIZE") &&
+                !list.FetchNameValue("TILED"))
+                list.SetNameValue("TILED", "NO");
+            const auto options = ParseOptions(list.List());
             if (!options || !GDALCheckBandCount(bandCount, TRUE))
                 return nullptr;
-            auto draft = std::make_unique<Draft>(path, width, height, optionList);
+            auto draft = std::make_unique<Draft>(path, width, height, list.List());
             draft->AddBands(bandCount, type, *options);
             // Some callers never look at errors on closing, so refuse now what can be known now.
             // Whether the bands fit a tile depends on alpha, which is not known yet.

@@ -2,6 +2,7 @@
 #include "create_copy.h"
 #include "dataset.h"
 #include "draft.h"
+#include "host_check.h"
 #include "options.h"
 
 extern "C" __attribute__((visibility("default"))) void GDALRegister_TILI();
@@ -17,7 +18,7 @@ static std::string DataTypeNames()
 
 void GDALRegister_TILI()
 {
-    if (!GDAL_CHECK_VERSION("The TILI driver") || GDALGetDriverByName(tili::DRIVER_NAME))
+    if (!tili::FitsHost(__builtin_return_address(0)) || GDALGetDriverByName(tili::DRIVER_NAME))
         return;
     auto *driver = new GDALDriver;
     driver->SetDescription(tili::DRIVER_NAME);

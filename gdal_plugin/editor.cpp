@@ -52,8 +52,8 @@ void Editor::Describe(Blueprint &blueprint) const
                      m_storage.effort,
                      m_storage.chroma,
                      image->channels[0].role == TILI_RED,
-                     endsInAlpha};
-    plan.used_bits = m_storage.bits;
+                     endsInAlpha,
+                     m_storage.bits};
     plan.complex_integer = m_storage.complexInteger;
     plan.planes = image->planes;
     plan.dimension_count = image->dimension_count;

@@ -499,8 +499,7 @@ std::unique_ptr<CodedSource> OpenHeifMosaic(GDALDataset &source, const Blueprint
     {
         pieces = PiecesOf(vrt->bands[0], source);
         hasRealOverviews = vrt->namesOverviews;
-        hasSameMask = source.GetRasterBand(1)->GetMaskFlags() != GMF_PER_DATASET ||
-                      HaveSamePlaces(vrt->mask, vrt->bands[0], 0);
+        hasSameMask = PassesMaskOn(*vrt, source);
     }
     if (!first && !pieces.empty())
         first = OpenQuietly(pieces[0].target);

@@ -22,10 +22,10 @@ std::string Structure(GDALDataset *dataset, const char *name)
 class JpegTiff final : public CodedSource
 {
   public:
-    JpegTiff(GDALDataset &source, const Blueprint &blueprint, Progress progress,
+    JpegTiff(GDALDataset &tiff, const Blueprint &blueprint, Progress progress,
              GDALDatasetUniquePtr reopened, VSILFILE *handle)
-        : CodedSource(source, blueprint, progress), m_reopened(std::move(reopened)),
-          m_tiff(m_reopened ? *m_reopened : source), m_file(handle, m_tiff.GetDescription(), false)
+        : CodedSource(tiff, blueprint, progress), m_reopened(std::move(reopened)), m_tiff(tiff),
+          m_file(handle, m_tiff.GetDescription(), false)
     {
     }
 
@@ -122,7 +122,8 @@ bool JpegTiff::DescribeLayer(unsigned level, const tili_plan &plan)
 bool JpegTiff::Adopt(const Options &options, Blueprint &blueprint)
 {
     tili_plan &plan = blueprint.plan;
-    if (options.AsksForQuality() || plan.encoding.compress != TILI_JPEG || plan.has_alpha)
+    if (options.AsksForQuality() || plan.encoding.compress != TILI_JPEG || plan.has_alpha ||
+        !ChooseLevels(m_tiff, options, {}, blueprint))
         return false;
     // The offsets of external overviews are into another file.
     const CPLStringList files(m_tiff.GetFileList());
@@ -176,8 +177,21 @@ GDALDatasetUniquePtr OpenBehindVrt(GDALDataset &source)
     const std::array<const char *, 2> drivers = {"GTiff", nullptr};
     if (piece.from != whole || piece.to != whole || piece.usesMask)
         return nullptr;
-    return GDALDatasetUniquePtr(
+    GDALDatasetUniquePtr tiff(
         GDALDataset::Open(piece.path.c_str(), GDAL_OF_RASTER, drivers.data()));
+    if (!tiff || tiff->GetRasterXSize() != source.GetRasterXSize() ||
+        tiff->GetRasterYSize() != source.GetRasterYSize() || !PassesMaskOn(*pieces, source))
+        return nullptr;
+    // A tile that the TIFF leaves out must read the same in both.
+    const auto blank = [](GDALDataset &dataset)
+    {
+        uint8_t value = 0;
+        GetNodataSample(*dataset.GetRasterBand(1), GDT_Byte, &value);
+        return value;
+    };
+    return source.GetRasterBand(1)->GetRasterDataType() == GDT_Byte && blank(*tiff) == blank(source)
+               ? std::move(tiff)
+               : nullptr;
 }
 
 } // namespace
@@ -194,9 +208,9 @@ std::unique_ptr<CodedSource> OpenJpegTiff(GDALDataset &source, const Blueprint &
     if (tiff.GetAccess() == GA_Update)
         GDALFlushCache(&tiff);
     VSILFILE *handle = VSIFOpenL(tiff.GetDescription(), "rb");
-    return handle ? std::make_unique<JpegTiff>(source, blueprint, progress, std::move(reopened),
-                                               handle)
-                  : nullptr;
+    return handle
+               ? std::make_unique<JpegTiff>(tiff, blueprint, progress, std::move(reopened), handle)
+               : nullptr;
 }
 
 } // namespace tili

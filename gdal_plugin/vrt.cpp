@@ -90,8 +90,9 @@ std::optional<VrtPieces> PiecesOfVrt(GDALDataset &dataset)
     return pieces;
 }
 
-bool HaveSamePlaces(const std::vector<VrtPiece> &pieces, const std::vector<VrtPiece> &model,
-                    int band)
+// Whether `pieces` are those of `model`, but plain and of this band.
+static bool HaveSamePlaces(const std::vector<VrtPiece> &pieces, const std::vector<VrtPiece> &model,
+                           int band)
 {
     return std::equal(pieces.begin(), pieces.end(), model.begin(), model.end(),
                       [&](const VrtPiece &a, const VrtPiece &b) {
@@ -121,6 +122,12 @@ bool PassesBandsOn(const VrtPieces &pieces, GDALDataset &vrt)
             return false;
     }
     return true;
+}
+
+bool PassesMaskOn(const VrtPieces &pieces, GDALDataset &vrt)
+{
+    return vrt.GetRasterBand(1)->GetMaskFlags() != GMF_PER_DATASET ||
+           HaveSamePlaces(pieces.mask, pieces.bands[0], 0);
 }
 
 } // namespace tili

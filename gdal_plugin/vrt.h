@@ -31,12 +31,11 @@ struct VrtPieces
 // Nothing if the dataset is no VRT.
 std::optional<VrtPieces> PiecesOfVrt(GDALDataset &dataset);
 
-// Whether `pieces` are those of `model`, but plain and of this band.
-bool HaveSamePlaces(const std::vector<VrtPiece> &pieces, const std::vector<VrtPiece> &model,
-                    int band);
-
 // Whether each band shows the band of its number of the same files, with unchanged values.
 bool PassesBandsOn(const VrtPieces &pieces, GDALDataset &vrt);
+
+// Whether its mask, if it has one, is that of those files.
+bool PassesMaskOn(const VrtPieces &pieces, GDALDataset &vrt);
 
 } // namespace tili
 

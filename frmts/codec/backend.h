@@ -60,7 +60,7 @@ static inline uint16_t tili_matrix_of(const tili_encoding *encoding)
 }
 
 /* QUALITY as an HEVC quantisation parameter, and as the step that this gives 8-bit samples. */
-int tili_quality_qp(int quality);
-double tili_quality_step(int quality);
+int tili_quality_qp(const tili_encoding *encoding);
+double tili_quality_step(const tili_encoding *encoding);
 
 #endif

@@ -103,6 +103,8 @@ typedef struct tili_encoding
     int quality, effort;
     tili_chroma chroma;     /* for three channels, when lossy */
     bool is_rgb, has_alpha; /* for 'unci': the first three channels, and the last */
+    unsigned
+        used_bits; /* a value beyond them is an error, and quality is relative to them; 0 for all */
 } tili_encoding;
 
 /* The smallest depth of the codec that holds `bits`, or 0. */

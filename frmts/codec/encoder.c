@@ -17,7 +17,7 @@ struct tili_encoder
 };
 
 /* The knee puts QUALITY=75 just above JPEG's 75 on both smooth and detailed imagery. */
-int tili_quality_qp(int quality)
+int tili_quality_qp(const tili_encoding *encoding)
 {
     enum
     {
@@ -26,14 +26,17 @@ int tili_quality_qp(int quality)
         BEST = 4
     };
 
+    const int quality = encoding->quality;
+    const unsigned spare_bits =
+        encoding->used_bits ? encoding->format.bits - encoding->used_bits : 0;
     const double qp = quality <= 75 ? WORST + (KNEE - WORST) * (quality - 1) / 74.0
                                     : KNEE + (BEST - KNEE) * (quality - 75) / 25.0;
-    return (int)lround(qp);
+    return (int)lround(fmax(0, qp - 6 * spare_bits));
 }
 
-double tili_quality_step(int quality)
+double tili_quality_step(const tili_encoding *encoding)
 {
-    return exp2((tili_quality_qp(quality) - 4) / 6.0);
+    return exp2((tili_quality_qp(encoding) - 4) / 6.0);
 }
 
 static bool side_allowed(const tili_codec *codec, uint32_t side)

@@ -16,9 +16,9 @@ static unsigned profile_of(const tili_encoding *encoding)
 
 /* The level whose step is nearest to QUALITY's. AV1's table of steps (in eighths) is linear up to
  * index 96 and doubles every 38 indices from there; a level is 4 indices. */
-static int quantiser_level(int quality)
+static int quantiser_level(const tili_encoding *encoding)
 {
-    const double eighths = 8 * tili_quality_step(quality);
+    const double eighths = 8 * tili_quality_step(encoding);
     const double index = eighths <= 104 ? eighths - 7 : 96 + 38 * log2(eighths / 104);
     return (int)TILI_CLAMP(lround(index / 4), 1, 63);
 }
@@ -29,7 +29,7 @@ static bool configure(aom_codec_ctx_t *context, const tili_encoding *encoding)
     const tili_colour colour = tili_full_range(tili_matrix_of(encoding));
     const int controls[][2] = {
         {AOME_SET_CPUUSED, SPEED_BY_EFFORT[encoding->effort - 1]},
-        {AOME_SET_CQ_LEVEL, encoding->lossless ? 0 : quantiser_level(encoding->quality)},
+        {AOME_SET_CQ_LEVEL, encoding->lossless ? 0 : quantiser_level(encoding)},
         {AV1E_SET_LOSSLESS, encoding->lossless},
         {AV1E_SET_COLOR_RANGE, AOM_CR_FULL_RANGE},
         {AV1E_SET_COLOR_PRIMARIES, colour.primaries},

@@ -216,9 +216,9 @@ static double step_scale(const opj_image_comp_t *luma)
 
 /* OpenJPEG takes a PSNR, not a step. One PSNR would spoil smooth tiles and waste bytes on busy
  * ones, so each tile aims at the error that QUALITY's step gives it in the other codecs. */
-static float target_psnr(const opj_image_t *image, int quality)
+static float target_psnr(const opj_image_t *image, const tili_encoding *encoding)
 {
-    const double step = tili_quality_step(quality) * step_scale(image->comps);
+    const double step = tili_quality_step(encoding) * step_scale(image->comps);
     double error = 0, samples = 0;
     for (const opj_image_comp_t *plane = image->comps; plane < image->comps + image->numcomps;
          plane++)
@@ -250,7 +250,7 @@ static bool encode(void *state, const tili_encoding *encoding, const tili_pictur
         parameters.cp_disto_alloc = encoding->lossless;
         parameters.irreversible = parameters.cp_fixed_quality = !encoding->lossless;
         if (!encoding->lossless)
-            parameters.tcp_distoratio[0] = target_psnr(job.image, encoding->quality);
+            parameters.tcp_distoratio[0] = target_psnr(job.image, encoding);
         opj_stream_set_user_data(job.stream, out, NULL);
         opj_stream_set_write_function(job.stream, write_bytes);
         ok = opj_setup_encoder(job.codec, &parameters, job.image) &&

@@ -2,6 +2,7 @@
 #include "codec/backend.h"
 #include "codec/headers.h"
 
+#include <string.h>
 #include <x265.h>
 
 typedef struct encoder_state
@@ -45,14 +46,18 @@ static void set_parameters(x265_param *param, const tili_encoding *encoding)
     param->logLevel = X265_LOG_NONE;
     param->bAnnexB = param->bEmitInfoSEI = param->bEmitVUITimingInfo = param->bRepeatHeaders = 0;
 
-    /* One picture in, one out, on one thread: the tiles are what runs in parallel. */
+/* One picture in, one out, on one thread: the tiles are what runs in parallel. */
+#if X265_BUILD >= 214
+    strcpy(param->numaPools, "none");
+#else
     param->numaPools = "none";
+#endif
     param->frameNumThreads = param->keyframeMax = param->keyframeMin = 1;
     param->bEnableWavefront = param->bOpenGOP = param->bframes = param->lookaheadDepth =
         param->lookaheadSlices = 0;
 
     param->rc.rateControlMode = X265_RC_CQP;
-    param->rc.qp = tili_quality_qp(encoding->quality);
+    param->rc.qp = tili_quality_qp(encoding);
     param->rc.ipFactor = 1;
     param->bLossless = encoding->lossless;
     set_effort(param, encoding->effort);
@@ -96,6 +101,21 @@ static bool start(void *opaque, const tili_encoding *encoding, tili_buffer *conf
     return true;
 }
 
+/* x265 varies slice_loop_filter_across_slices_enabled_flag with the picture's number, which would
+ * make the bytes depend on the thread that coded the tile. With one slice the flag means nothing.
+ * It follows six fixed bits, the SAO flags and slice_qp_delta, and the header's stop bit follows
+ * it. */
+static void settle_slice_header(const x265_param *param, uint8_t header[4])
+{
+    tili_cursor cursor = {header, 4, false};
+    const uint32_t bits = tili_get32(&cursor);
+    unsigned flag = 6 + (param->bEnableSAO ? 1 + (param->internalCsp != X265_CSP_I400) : 0);
+    flag += 2 * (unsigned)__builtin_clz(bits << flag | 1) + 1;
+    const unsigned rest = 8 - (flag + 1) % 8;
+    if (flag < 31 && bits << (flag + 1) >> (32 - rest) == 1U << (rest - 1))
+        header[flag / 8] |= (uint8_t)(0x80U >> flag % 8);
+}
+
 static bool encode(void *opaque, const tili_encoding *encoding, const tili_picture *picture,
                    tili_buffer *out, tili_error *err)
 {
@@ -116,6 +136,14 @@ static bool encode(void *opaque, const tili_encoding *encoding, const tili_pictu
     for (uint32_t i = 0; i < count; i++)
         if (nals[i].type < NAL_UNIT_VPS)
             tili_put_bytes(out, nals[i].payload, nals[i].sizeBytes);
+
+    enum
+    {
+        LENGTH_AND_NAL_HEADER = 6
+    };
+
+    if (!out->failed && out->size >= LENGTH_AND_NAL_HEADER + 4)
+        settle_slice_header(state->param, out->data + LENGTH_AND_NAL_HEADER);
     return true;
 }
 

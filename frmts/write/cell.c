@@ -170,14 +170,16 @@ static bool encode_part(tili_cell_worker *worker, const tili_plan *plan, tili_ce
 static bool check_range(const tili_plan *plan, const tili_cell_job *job, tili_samples samples,
                         const uint8_t *valid, tili_error *err)
 {
-    const ptrdiff_t at = plan->used_bits ? tili_find_overflow(samples, valid, plan->used_bits) : -1;
+    const ptrdiff_t at = plan->encoding.used_bits
+                             ? tili_find_overflow(samples, valid, plan->encoding.used_bits)
+                             : -1;
     if (at < 0)
         return true;
     return tili_fail(err, TILI_BAD_ARGUMENT,
                      "the value at pixel %td, line %td%s needs more than NBITS=%u; %s",
                      (ptrdiff_t)job->column * samples.width + at % samples.width,
                      (ptrdiff_t)job->row * samples.height + at / samples.width,
-                     job->level ? " of an overview" : "", plan->used_bits,
+                     job->level ? " of an overview" : "", plan->encoding.used_bits,
                      samples.bytes == 2 ? "use NBITS=16 with COMPRESS=JPEG2000 or DEFLATE, or "
                                           "rescale with gdal_translate -scale"
                                         : "use a larger NBITS");
@@ -255,12 +257,12 @@ bool tili_encode_empty(tili_encoder *encoder, const tili_plan *plan, tili_part p
         tili_clear_cell(plan, cell, plane,
                         (tili_rect){0, 0, plan->encoding.width, plan->encoding.height});
         /* Lossy coding restores nodata from the validity part, so any value will do there. */
-        for (unsigned c = 0; ok && plan->used_bits && c < tili_colour_count(plan); c++)
+        for (unsigned c = 0; ok && plan->encoding.used_bits && c < tili_colour_count(plan); c++)
         {
             const tili_samples samples = samples_of(plan, cell, part, c);
             if (plan->encoding.lossless)
                 ok = check_range(plan, &job, samples, NULL, err);
-            else if (tili_find_overflow(samples, NULL, plan->used_bits) >= 0)
+            else if (tili_find_overflow(samples, NULL, plan->encoding.used_bits) >= 0)
                 memset(samples.data, 0, tile_pixels(plan) * samples.bytes);
         }
     }

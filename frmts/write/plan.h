@@ -32,8 +32,8 @@ typedef struct tili_level
 typedef struct tili_plan
 {
     tili_encoding
-        encoding;       /* of the image part; its format includes an alpha channel, if it has one */
-    unsigned used_bits; /* a value beyond them is an error; 0 for no check */
+        encoding; /* of the image part; its format includes an alpha channel, if it has one */
+
     bool complex_integer; /* each unsigned sample is really a pair of signed halves */
 
     uint32_t dimensions[UINT8_MAX]; /* beyond x and y, fastest first */
