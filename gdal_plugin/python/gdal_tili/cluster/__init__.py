@@ -1,0 +1,9 @@
+"""Encodes one image on many machines, with the pixels that a single gdal_translate gives.
+
+`plan` cuts the source into shards, `shard` encodes one on a Dask worker, `store` keeps the
+finished ones, `join` copies their coded tiles into one file, and `run.translate` does it all.
+"""
+
+
+class ClusterError(Exception):
+    """A fault that the user can put right; the message says how."""

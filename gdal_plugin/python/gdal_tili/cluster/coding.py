@@ -1,0 +1,84 @@
+"""Finds how the driver would code a source, by letting it write one pixel."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rasterio.errors import RasterioIOError
+from rasterio.io import DatasetReader
+
+from . import vrt
+from .files import Scratch, block_size, open_level, structure
+from .vrt import Piece, Rect
+
+QUALITY_OPTIONS = {"QUALITY", "EFFORT", "LOSSLESS", "CHROMA_SUBSAMPLING"}
+TILE_OPTIONS = {"BLOCKSIZE", "BLOCKXSIZE", "BLOCKYSIZE", "TILED"}
+# The creation options that a file states in IMAGE_STRUCTURE, by their keys there.
+STATED_OPTIONS = {
+    "CODEC": "COMPRESS",
+    "QUALITY": "QUALITY",
+    "EFFORT": "EFFORT",
+    "CHROMA_SUBSAMPLING": "CHROMA_SUBSAMPLING",
+    "INTERLEAVE": "INTERLEAVE",
+    "OVERVIEW_RESAMPLING": "RESAMPLING",
+}
+SHARD_OPTIONS = {*STATED_OPTIONS.values(), "NBITS", "SPARSE_OK"}
+
+
+@dataclass(frozen=True)
+class Coding:
+    """`options` leave nothing to a default or to the source."""
+
+    options: dict[str, str]
+    tile: tuple[int, int]
+    is_lossless: bool
+    copies_tiles: bool
+
+
+def _tile_owner(source: DatasetReader) -> str:
+    """The first file of a VRT that shows its files' tiles whole, else the source itself."""
+    if source.driver != "VRT":
+        return str(source.name)
+    rects = vrt.plain_rects(source)
+    files = [path for path in source.files if path != source.name]
+    if not rects or not files:
+        return str(source.name)
+    try:
+        with open_level(files[0]) as first:
+            width, height = block_size(first)
+            is_whole = all(rect.x % width == 0 and rect.y % height == 0 for rect in rects)
+            is_alike = first.dtypes == source.dtypes and first.driver != "VRT"
+            is_shown = first.driver == "TILI" or (len(rects) == 2 and first.shape == source.shape)
+            return str(files[0] if is_whole and is_alike and is_shown else source.name)
+    except RasterioIOError:
+        return str(source.name)
+
+
+def _codec_of(dataset: DatasetReader) -> str:
+    """The codec of tiles that the driver can copy, if any."""
+    if dataset.driver == "GTiff" and structure(dataset, "COMPRESSION").endswith("JPEG"):
+        return "JPEG"
+    return structure(dataset, "CODEC") if dataset.driver == "TILI" else ""
+
+
+def find_coding(source: DatasetReader, description: bytes, options: Mapping[str, str]) -> Coding:
+    """Fails, before any worker starts, on options that the driver refuses."""
+    blank = vrt.without_georeferencing(vrt.parse(description))
+    tried = {name: value for name, value in options.items() if not name.startswith("REGION")}
+    with open_level(_tile_owner(source)) as owner, Scratch() as scratch:
+        # A corner of one of our files passes on its settings, as the whole file would.
+        corner = Piece(owner.name, (owner.width, owner.height), block_size(owner), Rect(0, 0, 1, 1))
+        file = scratch.encode(scratch.vrt(vrt.mosaic(blank, [corner], None)), tried)
+        trial = scratch.enter_context(open_level(file.name))
+        tile = block_size(trial)
+        is_lossless = structure(trial, "COMPRESSION_REVERSIBILITY") == "LOSSLESS"
+        settled = {name: value for name, value in options.items() if name in SHARD_OPTIONS}
+        for key, name in STATED_OPTIONS.items():
+            if value := structure(trial, key):
+                settled[name] = value
+        settled |= {
+            "LOSSLESS": "YES" if is_lossless else "NO",
+            "BLOCKXSIZE": str(tile[0]),
+            "BLOCKYSIZE": str(tile[1]),
+        }
+        is_same = (_codec_of(owner), block_size(owner)) == (settled["COMPRESS"], tile)
+        return Coding(settled, tile, is_lossless, is_same and not QUALITY_OPTIONS & set(options))

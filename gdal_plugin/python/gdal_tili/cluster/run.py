@@ -1,0 +1,133 @@
+"""Hands shards to Dask workers, and collects them."""
+
+import contextlib
+import itertools
+import logging
+import os
+import queue
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+import distributed
+from dask.system import CPU_COUNT
+
+from . import ClusterError
+from .files import gdal_session, open_level, write
+from .join import join
+from .plan import Plan, make_plan
+from .shard import Encoded, encode_shard
+from .store import Store, fingerprint
+from .vrt import Rect
+
+Progress = Callable[[int, int], None]
+TASKS_PER_THREAD = 2
+
+
+@contextlib.contextmanager
+def _connect(scheduler: str | None, workers: int) -> Iterator[distributed.Client]:
+    with contextlib.ExitStack() as stack:
+        cluster = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                # Dask cannot spill a codec's memory, and would pause the worker for ever.
+                memory_limit=0,
+                local_directory=stack.enter_context(tempfile.TemporaryDirectory()),
+                silence_logs=logging.ERROR,
+            )
+        )
+        try:
+            client = distributed.Client(cluster, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ClusterError(f"no Dask scheduler answers at {scheduler}: {error}") from error
+        yield stack.enter_context(client)
+
+
+def _result(future: distributed.Future, shard: Rect) -> Encoded:
+    try:
+        encoded: Encoded = future.result()
+    except distributed.KilledWorker as error:
+        raise ClusterError(
+            f"the shard at pixel {shard.x}, line {shard.y} has killed several workers; "
+            "give them more memory, or choose a smaller --shard-size"
+        ) from error
+    future.release()
+    return encoded
+
+
+def _encode_all(
+    client: distributed.Client, plan: Plan, shards: list[Rect], threads: str
+) -> Iterator[tuple[Rect, Encoded]]:
+    """Few shards are under way at a time, so that results do not pile up on the workers. Dask
+    repeats those of a worker that dies."""
+    waiting = iter(shards)
+    running: dict[distributed.Future, Rect] = {}
+    finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
+    try:
+        while True:
+            room = TASKS_PER_THREAD * max(1, sum(client.nthreads().values())) - len(running)
+            for shard in itertools.islice(waiting, max(0, room)):
+                future = client.submit(encode_shard, plan, shard, threads, pure=False)
+                running[future] = shard
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            # Waking now and then gives work to workers that have just joined.
+            with contextlib.suppress(queue.Empty):
+                future = finished.get(timeout=2)
+                shard = running.pop(future)
+                yield shard, _result(future, shard)
+    except (OSError, distributed.CancelledError) as error:
+        raise ClusterError("the Dask scheduler is gone; repeat the command to resume") from error
+
+
+def _default_work_dir(output: str) -> Path:
+    is_virtual = output.startswith("/vsi") or "://" in output
+    return Path((os.path.basename(output) if is_virtual else output) + ".shards")
+
+
+def translate(
+    source: str,
+    output: str,
+    options: Mapping[str, object] | None = None,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    shard_size: int | None = None,
+    work_dir: Path | None = None,
+    progress: Progress = lambda done, total: None,
+) -> None:
+    """As gdal_translate -of TILI with creation options `options`. Raises ClusterError.
+
+    `progress` is given the number of finished shards and of all, first before any work is done.
+    """
+    given = {name.upper(): str(value) for name, value in sorted((options or {}).items())}
+    if os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output):
+        raise ClusterError("the output is the source; choose another name")
+    if os.path.isdir(output):
+        raise ClusterError(f"{output} is a folder; name a file")
+    with gdal_session():
+        with open_level(source) as dataset:
+            plan = make_plan(dataset, given, shard_size)
+            if plan.coding.copies_tiles:
+                write(dataset, output, given)
+                return
+            job = fingerprint(plan, dataset.files)
+        with Store(work_dir or _default_work_dir(output), job) as store:
+            shards = plan.shards()
+            missing = [shard for shard in shards if not store.has(shard, plan.needs_seeds)]
+            done = len(shards) - len(missing)
+            progress(done, len(shards))
+            if missing:
+                count = min(workers or CPU_COUNT, len(missing))
+                with _connect(scheduler, count) as client:
+                    threads = given.get("NUM_THREADS", "1")
+                    for shard, encoded in _encode_all(client, plan, missing, threads):
+                        store.add(shard, encoded)
+                        done += 1
+                        progress(done, len(shards))
+            join(plan, store, output, given)
