@@ -491,7 +491,7 @@ def test_complex_values_and_attributes(out):
 
 def test_update_is_refused(cube, out):
     with pytest.raises(RuntimeError, match="only reads"):
-        open_tili(out, gdal.OF_MULTIDIM_RASTER | gdal.OF_UPDATE)
+        open_tili(out, gdal.OF_RASTER | gdal.OF_MULTIDIM_RASTER | gdal.OF_UPDATE)
 
 
 def test_every_corpus_file_is_an_array(corpus):

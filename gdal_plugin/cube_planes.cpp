@@ -82,7 +82,8 @@ class Plane final : public GDALRasterBand
         const std::optional<size_t> axis = m_planes.m_cube.ChannelAxis();
         const Variable *names = axis ? m_planes.m_cube.CoordinatesOf(*axis) : nullptr;
         return names ? GDALGetColorInterpretationByName(
-                           names->values.TextAt((nBand - 1) % names->values.Count()).c_str())
+                           names->values.TextAt((nBand - 1) % m_planes.m_cube.Axis(*axis).size)
+                               .c_str())
                      : GCI_Undefined;
     }
 
