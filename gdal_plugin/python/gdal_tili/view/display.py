@@ -109,10 +109,11 @@ class Display:
         if not values.size:
             return BYTE_RANGE
         for percent in (2, 0):
-            low, high = np.percentile(values, [percent, 100 - percent], method="nearest")
-            if 0 < float(high) - float(low) < math.inf:
-                return float(low), float(high)
-        return min(float(low), 0.0), max(float(low), 1.0)
+            ends = percent, 100 - percent
+            low, high = (float(np.percentile(values, end, method="nearest")) for end in ends)
+            if 0 < high - low < math.inf:
+                return low, high
+        return min(low, 0.0), max(low, 1.0)
 
     def _sample(self, level: DatasetReader) -> NDArray[np.float64]:
         """The valid values of a small level, or of the middle of a large one."""
