@@ -1,11 +1,9 @@
 """Extra dimensions: bands with indices, the multidimensional API, and netCDF there and back."""
 
-import contextlib
 import gc
 import itertools
 import json
 import os
-import subprocess
 
 import boxes
 import netCDF4
@@ -324,15 +322,8 @@ def test_cube_is_streamed(nc, out):
         cube[24, 1999, 1999] = 5
     options = ["-co", "SPARSE_OK=YES", "-co", "OVERVIEWS=NONE", "-co", "NUM_THREADS=2"]
     command = ["gdalmdimtranslate", "-q", "-of", "TILI", *options, nc, out]
-    with subprocess.Popen(command, env={**os.environ, "GDAL_CACHEMAX": "16"}) as process:
-        peak = 0
-        while process.poll() is None:
-            with open(f"/proc/{process.pid}/status") as status:
-                peak = max([peak] + [int(row.split()[1]) for row in status if "VmHWM" in row])
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(0.02)
-    assert process.returncode == 0
-    assert 0 < peak < 200_000
+    measured = run("/usr/bin/time", "-f", "%M", *command, env={**os.environ, "GDAL_CACHEMAX": "16"})
+    assert int(measured.stderr) < 200_000  # KB
     assert array_of(out).ReadAsArray([24, 1999, 1998], [1, 1, 2]).tolist() == [[[0, 5]]]
 
 
