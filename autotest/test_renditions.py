@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from boxes import (
     ALPHA,
+    Essential,
     Heif,
     auxc,
     box,
@@ -43,7 +44,7 @@ def draft_tmap(gains, base_is_hdr=False):
 def with_gain_map(base, gain_map, data, base_colour=None, own_colour=None):
     heif = Heif()
     heif.add_tili(base, (16, 16), properties=[base_colour or nclx()])
-    heif.add_unci(gain_map, hidden=True)
+    heif.add_tili(gain_map, (4, 4), hidden=True)
     properties = [ispe(*base.shape[:-3:-1]), own_colour or nclx(transfer=16)]
     heif.add("tmap", data, properties, references={"dimg": [1, 2]})
     heif.add_group("altr", [3, 1])
@@ -92,7 +93,7 @@ def test_base_stays_the_default_and_lends_alpha_and_georeferencing(out, primary)
     assert_array_equal(dataset.ReadAsArray()[:3], photo(40, 30))
     assert [description for _, description in dataset.GetSubDatasets()] == [
         "main image, 40 x 30 (tili)",
-        "gain map, 20 x 15 (unci)",
+        "gain map, 20 x 15 (tili)",
         "HDR rendition, 40 x 30 (tmap)",
     ]
     assert_array_equal(rendition(out, 2).ReadAsArray(), photo(20, 15)[0])
@@ -108,6 +109,14 @@ def test_small_gain_map_is_interpolated_across_blocks(out):
     assert_allclose(
         rendition(out).ReadAsArray()[5], tone_mapped(1, shares, GAINS[:1], 1)[0, 0], 1e-5
     )
+
+
+def test_gain_map_of_one_piece_is_decoded_once(out):
+    heif = with_gain_map(photo(64, 32), photo(8, 8), published_tmap(GAINS))
+    heif.items[3].references["dimg"][1] = heif.add_unci(photo(32, 16), hidden=True).id
+    dataset = rendition(heif.save(out))
+    bands(dataset)[0].Checksum()
+    assert decoded_tiles(dataset) == 8 + 1
 
 
 @pytest.mark.parametrize("in_base_primaries", [True, False])
@@ -259,9 +268,11 @@ def test_enhanced_rgb_with_alpha(out, full_range):
 def test_enhanced_to_422_has_no_seams(out):
     planes = [Y, CB[:, ::2], CR[:, ::2]]
     heif = enhanced(u8(0, 2, 0, 3, 0, 4), planes, nclx())
-    heif.groups[0].entities[1] = heif.primary = heif.add_tili(Y, (7, 5)).id
+    heif.of_type("cfen")[0].properties.append(Essential(box("clap", u32(34, 1, 24, 1, 0, 1, 0, 1))))
+    heif.groups[0].entities[1] = heif.primary = heif.add_tili(Y, (8, 8)).id
     heif.of_type("cfen")[0].references["dimg"][0] = heif.primary
-    assert largest_difference(open_tili(heif.save(out)).ReadAsArray(), to_rgb(planes)) < 0.51
+    wanted = to_rgb(planes)[:, :, 3:37]
+    assert largest_difference(open_tili(heif.save(out)).ReadAsArray(), wanted) < 0.51
 
 
 @pytest.mark.parametrize(

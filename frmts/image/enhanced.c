@@ -199,6 +199,8 @@ static bool open_enhanced(tili_image *image, tili_opening opening, tili_error *e
                     parse_sources(enhanced, tili_cursor_on(tili_buffer_span(&data)), err) &&
                     describe_channels(enhanced, err);
     tili_buffer_free(&data);
+    for (size_t i = 0; ok && i < image->input_count; i++)
+        tili_image_suit_input(image, image->inputs[i], false);
     image->tile_width = TILI_MIN(image->tile_width, image->width);
     image->tile_height = TILI_MIN(image->tile_height, image->height);
     return ok;

@@ -189,8 +189,6 @@ static bool open_picture(tili_image *image, tili_opening opening, tili_error *er
         const tile_image *tile = (tile_image *)layer->image;
         layer->x = tile->place.x;
         layer->y = tile->place.y;
-        image->tile_width = TILI_MAX(image->tile_width, tile->place.width);
-        image->tile_height = TILI_MAX(image->tile_height, tile->place.height);
     }
     const tile_image *first = (tile_image *)image->inputs[0];
     image->width = first->part.picture_size[0];

@@ -59,6 +59,29 @@ void tili_image_resemble(tili_image *image, const tili_image *model)
     memcpy(image->channels, model->channels, sizeof image->channels);
 }
 
+static uint32_t suited_side(uint32_t own, uint64_t wanted)
+{
+    enum
+    {
+        MAX_SIDE = 4096
+    };
+
+    return (uint32_t)TILI_MAX(own, TILI_MIN(wanted, MAX_SIDE));
+}
+
+void tili_image_suit_input(tili_image *image, const tili_image *input, bool stretched)
+{
+    uint64_t width = TILI_MIN(input->tile_width, input->width),
+             height = TILI_MIN(input->tile_height, input->height);
+    if (stretched)
+    {
+        width = tili_ceil_div(width * image->width, input->width);
+        height = tili_ceil_div(height * image->height, input->height);
+    }
+    image->tile_width = suited_side(image->tile_width, width);
+    image->tile_height = suited_side(image->tile_height, height);
+}
+
 bool tili_image_measure(tili_image *image, tili_error *err)
 {
     if (!image->width || !image->height || !image->tile_width || !image->tile_height)

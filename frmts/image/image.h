@@ -111,6 +111,10 @@ bool tili_image_add_input(tili_image *image, tili_image *input, tili_error *err)
 void tili_image_use_coding(tili_image *image, const tili_coding *coding);
 void tili_image_resemble(tili_image *image, const tili_image *model);
 
+/* Enlarges a derived image's tiles, within reason, to those of an input, so that reading tile by
+ * tile does not decode the input again and again. A `stretched` input spans the whole image. */
+void tili_image_suit_input(tili_image *image, const tili_image *input, bool stretched);
+
 /* Counts the tiles and checks the sizes, once they are set. */
 bool tili_image_measure(tili_image *image, tili_error *err);
 

@@ -122,6 +122,7 @@ tili_placement *tili_add_layer(tili_image *image, tili_opening opening, uint32_t
         return NULL;
     if (overlay->placement_count == 0)
         tili_image_resemble(image, input);
+    tili_image_suit_input(image, input, false);
     if (!tili_format_equal(input->format, image->format) || input->planes != 1)
     {
         tili_error_set(err, TILI_UNSUPPORTED,

@@ -20,7 +20,7 @@ typedef struct tili_overlay
     bool is_mosaic;
 } tili_overlay;
 
-/* For other items that are images side by side. The first layer gives the format and tile size. */
+/* For other items that are images side by side. The first layer gives the format. */
 extern const tili_image_ops tili_overlay_ops;
 tili_placement *tili_add_layer(tili_image *image, tili_opening opening, uint32_t id,
                                tili_error *err);

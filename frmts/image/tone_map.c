@@ -265,18 +265,18 @@ static bool open_inputs(tili_image *image, tili_opening opening, tili_error *err
     return true;
 }
 
-/* Blocks smaller than the inputs' tiles would decode them again and again, so they shrink only as
- * far as the wider samples need in order to stay within the limit. */
 static void describe_output(tone_map *map)
 {
     tili_image *image = &map->image;
     tili_image_resemble(image, image->inputs[0]);
+    tili_image_suit_input(image, image->inputs[1], true);
     map->gain_channels = image->inputs[1]->format.channels < 3 ? 1 : 3;
     const bool coloured =
         image->format.channels >= 3 || map->gain_channels == 3 || map->metadata.channels == 3;
     image->format = (tili_format){coloured ? 3 : 1, 32, sizeof(float), TILI_FLOAT};
     for (unsigned c = 0; c < image->format.channels; c++)
         image->channels[c] = (tili_channel){(uint16_t)(coloured ? TILI_RED + c : TILI_GREY), 32};
+    /* Floats take more room than the inputs did. */
     const uint64_t row = (uint64_t)image->tile_width * image->format.channels * sizeof(float);
     image->tile_height = (uint32_t)TILI_CLAMP(image->heif->limits.value[TILI_MAX_BYTES] / row, 1,
                                               image->tile_height);
