@@ -73,10 +73,12 @@ static std::string LoadDescribing(const Container &container, bool (*isWanted)(c
                                  tili_metadata_holder(&heif, container.ImageId())})
         if (!item && other)
             item = FindDescribing(heif, other, isWanted);
+    if (!item)
+        return {};
     Buffer data;
     tili_error err{};
-    if (!item || (tili_item_load(&heif, item, &data, &err) &&
-                  (!*item->content_encoding || Decompress(item->content_encoding, data, &err))))
+    if (tili_item_load(&heif, item, &data, &err) &&
+        (!*item->content_encoding || Decompress(item->content_encoding, data, &err)))
         return data.Text();
     CPLError(CE_Warning, CPLE_AppDefined, "%s: its %s is ignored: %s", container.Path().c_str(),
              what, err.message);

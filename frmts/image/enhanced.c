@@ -62,18 +62,18 @@ static bool add_source(enhanced_image *enhanced, channel_source source, tili_err
 
 /* `ids` has one for each cell, row by row. */
 static bool add_cells(enhanced_image *enhanced, tili_image *input, cell_packing packing,
-                      const uint8_t *ids, tili_error *err)
+                      tili_span ids, tili_error *err)
 {
     const uint32_t pitch_x = (input->width + packing.guard_x) / packing.columns,
                    pitch_y = (input->height + packing.guard_y) / packing.rows;
     if (pitch_x <= packing.guard_x || pitch_y <= packing.guard_y)
         return tili_fail(err, TILI_DAMAGED, "item %u is too small for its cells", input->item->id);
-    for (uint32_t i = 0; i < packing.columns * packing.rows; i++)
+    for (uint32_t i = 0; i < ids.size; i++)
     {
         const tili_rect cell = {i % packing.columns * pitch_x, i / packing.columns * pitch_y,
                                 pitch_x - packing.guard_x, pitch_y - packing.guard_y};
-        if (ids[i] != UNUSED &&
-            !add_source(enhanced, (channel_source){ids[i], input, cell, 0, 0}, err))
+        if (ids.data[i] != UNUSED &&
+            !add_source(enhanced, (channel_source){ids.data[i], input, cell, 0, 0}, err))
             return false;
     }
     return true;
@@ -92,7 +92,7 @@ static bool parse_published(enhanced_image *enhanced, tili_cursor *cursor, tili_
         }
         const tili_span ids = tili_get_span(cursor, (uint64_t)packing.columns * packing.rows);
         if (!tili_cursor_check(cursor, "cfen", err) ||
-            !add_cells(enhanced, enhanced->image.inputs[i], packing, ids.data, err))
+            !add_cells(enhanced, enhanced->image.inputs[i], packing, ids, err))
             return false;
     }
     return true;
@@ -103,9 +103,9 @@ static bool parse_draft_packing(enhanced_image *enhanced, uint8_t flags, tili_er
 {
     const uint8_t cr_first = flags >> 1 & 1, stacked = flags & 1;
     const uint8_t ids[] = {FIRST_COLOUR, FIRST_COLOUR + 1 + cr_first, FIRST_COLOUR + 2 - cr_first};
-    return add_cells(enhanced, enhanced->image.inputs[0], UNPACKED, ids, err) &&
-           add_cells(enhanced, enhanced->image.inputs[1],
-                     (cell_packing){2U - stacked, 1U + stacked, 0, 0}, ids + 1, err);
+    const cell_packing pair = stacked ? (cell_packing){1, 2, 0, 0} : (cell_packing){2, 1, 0, 0};
+    return add_cells(enhanced, enhanced->image.inputs[0], UNPACKED, (tili_span){ids, 1}, err) &&
+           add_cells(enhanced, enhanced->image.inputs[1], pair, (tili_span){ids + 1, 2}, err);
 }
 
 /* The draft has the same version, but with two inputs or more it is always shorter. */
@@ -120,7 +120,7 @@ static bool parse_sources(enhanced_image *enhanced, tili_cursor cursor, tili_err
         return parse_published(enhanced, &cursor, err);
     for (size_t i = 0; i < inputs; i++)
         if (!add_cells(enhanced, enhanced->image.inputs[i], UNPACKED,
-                       &(uint8_t){FIRST_COLOUR + (cursor.data[1 + i] & 3)}, err))
+                       (tili_span){&(uint8_t){FIRST_COLOUR + (cursor.data[1 + i] & 3)}, 1}, err))
             return false;
     return true;
 }

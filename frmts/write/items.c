@@ -178,7 +178,7 @@ bool tili_set_pyramid(tili_heif *heif, const tili_plan *plan, const uint32_t *la
         return false;
     if (count == 1)
         return true;
-    uint32_t members[TILI_MAX_LAYERS];
+    uint32_t members[TILI_MAX_LAYERS] = {0};
     bool linked[TILI_MAX_LAYERS];
     for (unsigned i = 0; i < count; i++)
     {
