@@ -9,7 +9,7 @@ from boxes import Heif, box, text, u8, u16, u32, uint
 from numpy.testing import assert_array_equal
 from osgeo import gdal
 from PIL import Image
-from support import open_tili
+from support import open_tili, write
 
 ISO_FILE = uuid.UUID("49534F30-0011-0010-8000-00AA00389B71").bytes
 JSON = uuid.UUID("6A736F6E-0011-0010-8000-00AA00389B71").bytes
@@ -74,3 +74,14 @@ def test_missing_segments(tmp_path, kept, message):
     path = jpeg(tmp_path / "a.jpg", [ours[index] for index in kept])
     with pytest.raises(RuntimeError, match=message):
         open_tili(f'TILI:"{path}"')
+
+
+def test_embedded_file_is_never_changed(tmp_path, out):
+    write(out, PIXELS)
+    path = jpeg(tmp_path / "a.jpg", segments(1, ISO_FILE, box("bidb", out.read_bytes())))
+    before = path.read_bytes()
+    with pytest.raises(RuntimeError):
+        dataset = open_tili(f'TILI:"{path}"', gdal.OF_RASTER | gdal.OF_UPDATE)
+        dataset.GetRasterBand(1).Fill(1)
+        dataset.FlushCache()
+    assert path.read_bytes() == before

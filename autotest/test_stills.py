@@ -27,7 +27,7 @@ from numpy.testing import assert_array_equal
 from osgeo import gdal
 from peers import heif_convert, heif_enc, largest_difference
 from PIL import Image
-from support import bands, gdal_warnings, level, open_tili, photo, run, write
+from support import bands, gdal_warnings, level, open_tili, photo, raster, run, write
 
 XMP = '<?xpacket begin="" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/"/>'
 XMP_TYPE = "application/rdf+xml"
@@ -269,6 +269,20 @@ def test_icc_profile_of_a_grids_tiles_is_read_and_copied(out):
     written = Heif.load(copy)
     for item in (written.primary_item, *written.of_type("tili")):
         assert box("colr", b"prof", profile) in item.properties
+
+
+def test_update_replaces_the_icc_profile_and_keeps_nclx(out):
+    source = raster(photo(64, 64))
+    source.SetMetadataItem("SOURCE_ICC_PROFILE", base64.b64encode(b"old").decode(), "COLOR_PROFILE")
+    before = write(out, source, COMPRESS="JPEG").ReadAsArray()
+    dataset = open_tili(out, gdal.OF_RASTER | gdal.OF_UPDATE)
+    dataset.SetMetadataItem(
+        "SOURCE_ICC_PROFILE", base64.b64encode(b"new").decode(), "COLOR_PROFILE"
+    )
+    del dataset
+    colours = [p[8:] for p in Heif.load(out).primary_item.properties if p[4:8] == b"colr"]
+    assert [colours[0][:4], *colours[1:]] == [b"nclx", b"profnew"]
+    assert_array_equal(open_tili(out).ReadAsArray(), before)
 
 
 def test_user_description(out):
