@@ -20,6 +20,10 @@ TEST_PACKAGES="xplanet-images python3-venv python3-gdal python3-rasterio python3
     python3-pytest python3-pytest-xdist python3-pil python3-brotli python3-netcdf4 python3-xarray
     python3-matplotlib python3-flask python3-distributed python3-qgis libheif-examples ffmpeg
     chromium chromium-driver python3-selenium nginx-light ca-certificates git binutils dpkg-dev file time"
+# After Debian 12, libheif's encoders are packages of their own.
+if ! grep -qx VERSION_CODENAME=bookworm /etc/os-release; then
+    TEST_PACKAGES="$TEST_PACKAGES libheif-plugin-x265 libheif-plugin-aomenc"
+fi
 
 root=$(cd "$(dirname "$0")/.." && pwd)
 build=$(realpath -m "${TILI_BUILD:-$root/build}")
@@ -51,6 +55,9 @@ install_test_needs() {
     wanted=$root/cmake/test-requirements.txt
     cmp -s "$wanted" "$build/venv/requirements.txt" && return
     "$system_python" -m venv --system-site-packages "$build/venv"
+    # Debian's pyproj looks for its data under Python's prefix.
+    mkdir -p "$build/venv/share"
+    ln -sfn /usr/share/proj "$build/venv/share/proj"
     # A newer NumPy would break Debian's bindings, and PyPI's rasterio brings another GDAL.
     "$build/venv/bin/pip" list --format freeze | grep -iE '^(numpy|rasterio|xarray)==' \
         >"$build/venv/constraints.txt"

@@ -15,7 +15,7 @@ test_release() {
         sh "$here/setup.sh" test "$@"
     else
         sh "$here/in-debootstrap.sh" "$release" "${TILI_CHROOTS:-/var/tmp/gdal-tili}/$release" \
-            TILI_BUILD=/build TILI_CMAKE_ARGS=-DTILI_WERROR=ON \
+            TILI_BUILD=/build TILI_CMAKE_ARGS="-DTILI_WERROR=ON -DTILI_PRECOMPILE=ON" \
             sh /source/cmake/setup.sh test -p no:cacheprovider "$@"
     fi
 }
