@@ -5,6 +5,7 @@ import itertools
 import logging
 import os
 import queue
+import signal
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -22,6 +23,11 @@ from .vrt import Rect
 
 Progress = Callable[[int, int], None]
 TASKS_PER_THREAD = 2
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches local workers too, and each would print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextlib.contextmanager
@@ -44,7 +50,10 @@ def _connect(scheduler: str | None, workers: int) -> Iterator[distributed.Client
             client = distributed.Client(cluster, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ClusterError(f"no Dask scheduler answers at {scheduler}: {error}") from error
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if not scheduler:
+            client.run(_ignore_interrupts)
+        yield client
 
 
 def _result(future: distributed.Future, shard: Rect) -> Encoded:
