@@ -6,9 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from rasterio.transform import Affine
-
-from .viewport import Viewport
+from .viewport import Box, Viewport
 
 # More would hide the image and slow the browser.
 MAX_OUTLINES = 2000
@@ -59,17 +57,18 @@ def _label(properties: Mapping[str, Any]) -> str:
     return text if len(text) <= MAX_LABEL_LENGTH else text[: MAX_LABEL_LENGTH - 1] + "…"
 
 
-def _outline(feature: Any, to_view: Affine, width: int, height: int) -> Outline | None:
+def _outline(feature: Any, shown: Box, scale: float) -> Outline | None:
     lines = []
     for line in _lines(feature["geometry"]) if feature["geometry"] else ():
-        exact = (to_view * position[:2] for position in line)
-        rounded = ((round(x), round(y)) for x, y in exact)
+        rounded = (
+            (round(x * scale) - shown.left, round(y * scale) - shown.top) for x, y, *_ in line
+        )
         lines.append([point for point, _ in itertools.groupby(rounded)])
     if not lines:
         return None
     x, y = min(itertools.chain(*lines), key=lambda point: point[::-1])
     # The label stays in view while any of its region does.
-    anchor = max(2, min(x, width - 40)), max(12, min(y - POINT_RADIUS, height - 2))
+    anchor = max(2, min(x, shown.width - 40)), max(12, min(y - POINT_RADIUS, shown.height - 2))
     return Outline("".join(map(_path, lines)), _label(feature["properties"]), anchor)
 
 
@@ -96,7 +95,7 @@ class Regions:
             except fiona.errors.DriverError:
                 return  # A file without regions is no vector dataset.
             self.layers = [
-                fiona.open(name, layer=layer, enabled_drivers=["TILI"])
+                fiona.open(name, layer=layer, enabled_drivers=["TILI"], REGIONS_CRS="PIXEL")
                 for layer in names
                 if layer not in HIDDEN_LAYERS
             ]
@@ -106,18 +105,12 @@ class Regions:
         if not self.layers:
             return [], self.problem
         shown = view.shown
-        to_view = (
-            Affine.translation(-shown.left, -shown.top)
-            * Affine.scale(view.scale)
-            * ~view.image.transform
-        )
-        corners = itertools.product((0, shown.width), (0, shown.height))
-        xs, ys = zip(*(~to_view * corner for corner in corners), strict=True)
-        bounds = min(xs), min(ys), max(xs), max(ys)
+        edges = shown.left, shown.top, shown.left + shown.width, shown.top + shown.height
+        bounds = tuple(edge / view.scale for edge in edges)
         found: list[Any] = []
         with self._lock, self._fiona.Env():
             for layer in self.layers:
                 found += itertools.islice(layer.filter(bbox=bounds), MAX_OUTLINES + 1 - len(found))
-        drawn = (_outline(each, to_view, shown.width, shown.height) for each in found)
+        drawn = (_outline(each, shown, view.scale) for each in found)
         remark = f"Only {MAX_OUTLINES} regions are drawn; zoom in to see all."
         return list(filter(None, drawn))[:MAX_OUTLINES], remark * (len(found) > MAX_OUTLINES)

@@ -103,7 +103,6 @@ class TiledImage:
         full = self._levels[0]
         self.width: int = full.width
         self.height: int = full.height
-        self.transform = full.transform
         try:
             self.display = Display(self._levels, bands, value_range)
         except READ_ERRORS as error:
