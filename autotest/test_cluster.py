@@ -250,7 +250,11 @@ def test_regions(encode, tmp_path, out):
     with pytest.raises(ClusterError, match="absent.gpkg"):
         encode(source, {"REGIONS": "absent.gpkg", "BLOCKSIZE": 64})
     encode(source, {"REGIONS": points, "BLOCKSIZE": 64}, progress=stop_after(1))  # none is redone
-    encode(out.rename(tmp_path / "annotated.heif"), {"COMPRESS": "JPEG"})
+    annotated, window = out.rename(tmp_path / "annotated.heif"), tmp_path / "window.vrt"
+    run("gdal_translate", "-srcwin", 1, 1, 290, 190, annotated, window)
+    with pytest.raises(ClusterError, match="has regions"):
+        encode(window, {"BLOCKSIZE": 64})
+    encode(annotated, {"COMPRESS": "JPEG"})
     layers = open_tili(out, gdal.OF_VECTOR)
     assert [feature["n"] for feature in layers.GetLayer("Points")] == [7]
 

@@ -1,27 +1,26 @@
 """Finds how the driver would code a source, by letting it write one pixel."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rasterio.errors import RasterioIOError
 from rasterio.io import DatasetReader
 
-from . import vrt
+from . import ClusterError, vrt
 from .files import Scratch, block_size, open_level, structure
 from .vrt import Piece, Rect
 
 QUALITY_OPTIONS = {"QUALITY", "EFFORT", "LOSSLESS", "CHROMA_SUBSAMPLING"}
 TILE_OPTIONS = {"BLOCKSIZE", "BLOCKXSIZE", "BLOCKYSIZE", "TILED"}
-# The creation options that a file states in IMAGE_STRUCTURE, by their keys there.
-STATED_OPTIONS = {
-    "CODEC": "COMPRESS",
-    "QUALITY": "QUALITY",
-    "EFFORT": "EFFORT",
-    "CHROMA_SUBSAMPLING": "CHROMA_SUBSAMPLING",
-    "INTERLEAVE": "INTERLEAVE",
-    "OVERVIEW_RESAMPLING": "RESAMPLING",
+SHARD_OPTIONS = {"NBITS", "SPARSE_OK"}
+# Creation options, by the attributes that record them in a file's metadata item.
+RECORDED_OPTIONS = {
+    "quality": "QUALITY",
+    "effort": "EFFORT",
+    "chroma": "CHROMA_SUBSAMPLING",
+    "resampling": "RESAMPLING",
 }
-SHARD_OPTIONS = {*STATED_OPTIONS.values(), "NBITS", "SPARSE_OK"}
 
 
 @dataclass(frozen=True)
@@ -60,10 +59,20 @@ def _codec_of(dataset: DatasetReader) -> str:
     return structure(dataset, "CODEC") if dataset.driver == "TILI" else ""
 
 
+def _recorded_options(file: bytes) -> dict[str, str]:
+    """GDAL's metadata shows only some of these."""
+    element = re.search(rb'<PAMDataset>\s*(<TILI version="1"[^>]*/>)', file)
+    if not element:
+        raise ClusterError("the TILI driver is newer than gdal_tili; install the same version")
+    recorded = vrt.parse(element[1]).attrib
+    return {name: recorded[key] for key, name in RECORDED_OPTIONS.items() if key in recorded}
+
+
 def find_coding(source: DatasetReader, description: bytes, options: Mapping[str, str]) -> Coding:
     """Fails, before any worker starts, on options that the driver refuses."""
     blank = vrt.without_georeferencing(vrt.parse(description))
     tried = {name: value for name, value in options.items() if not name.startswith("REGION")}
+    tried["REGIONS"] = "NONE"
     with open_level(_tile_owner(source)) as owner, Scratch() as scratch:
         # A corner of one of our files passes on its settings, as the whole file would.
         corner = Piece(owner.name, (owner.width, owner.height), block_size(owner), Rect(0, 0, 1, 1))
@@ -72,10 +81,9 @@ def find_coding(source: DatasetReader, description: bytes, options: Mapping[str,
         tile = block_size(trial)
         is_lossless = structure(trial, "COMPRESSION_REVERSIBILITY") == "LOSSLESS"
         settled = {name: value for name, value in options.items() if name in SHARD_OPTIONS}
-        for key, name in STATED_OPTIONS.items():
-            if value := structure(trial, key):
-                settled[name] = value
-        settled |= {
+        settled |= _recorded_options(bytes(file.getbuffer())) | {
+            "COMPRESS": structure(trial, "CODEC"),
+            "INTERLEAVE": structure(trial, "INTERLEAVE"),
             "LOSSLESS": "YES" if is_lossless else "NO",
             "BLOCKXSIZE": str(tile[0]),
             "BLOCKYSIZE": str(tile[1]),

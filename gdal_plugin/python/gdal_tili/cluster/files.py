@@ -42,8 +42,19 @@ def block_size(dataset: DatasetReader) -> tuple[int, int]:
     return width, height
 
 
+class _Verbatim(str):
+    """rasterio puts the values of options in capitals, which would spoil a file name."""
+
+    def __str__(self) -> str:
+        return self
+
+    def upper(self) -> str:
+        return self
+
+
 def write(source: str | DatasetReader, path: str, options: Mapping[str, object]) -> None:
-    rasterio.shutil.copy(source, path, driver="TILI", strict=False, **options)
+    verbatim = {name: _Verbatim(value) for name, value in options.items()}
+    rasterio.shutil.copy(source, path, driver="TILI", strict=False, **verbatim)
 
 
 class Scratch(contextlib.ExitStack):

@@ -8,7 +8,7 @@ from rasterio.io import DatasetReader
 
 from . import ClusterError, vrt
 from .coding import QUALITY_OPTIONS, TILE_OPTIONS
-from .files import Scratch, open_level, write
+from .files import Scratch, block_size, open_level, write
 from .plan import Plan
 from .store import Store
 from .vrt import Piece, Rect
@@ -55,6 +55,27 @@ def _was_copied(plan: Plan, store: Store, output: str) -> bool:
                     if size and size != _coded_size(joined, level, *place):
                         return False
     return True
+
+
+def region_options(source: DatasetReader, options: Mapping[str, str]) -> dict[str, str]:
+    """The regions that a copy would keep, and that the shards do not carry."""
+    is_view = source.driver == "VRT" and len(source.files) <= 2
+    if "REGIONS" in options or not (source.driver == "TILI" or is_view):
+        return {}
+    # rasterio knows nothing of layers, but regions make a tiny copy larger.
+    size = source.width, source.height
+    with Scratch() as scratch:
+        tiny = scratch.vrt(
+            vrt.one_pixel(Piece(source.name, size, block_size(source), Rect(0, 0, *size)))
+        )
+        if len(scratch.encode(tiny, {})) == len(scratch.encode(tiny, {"REGIONS": "NONE"})):
+            return {}
+    if is_view:
+        raise ClusterError(
+            "the file behind this VRT has regions; name it with -co REGIONS=FILE, or leave them "
+            "out with -co REGIONS=NONE"
+        )
+    return {"REGIONS": source.name}
 
 
 def join(plan: Plan, store: Store, output: str, options: Mapping[str, str]) -> None:

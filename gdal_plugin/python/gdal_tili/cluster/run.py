@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 
 from . import ClusterError
 from .files import gdal_session, open_level, write
-from .join import join
+from .join import join, region_options
 from .plan import Plan, make_plan
 from .shard import Encoded, encode_shard
 from .store import Store, fingerprint
@@ -125,6 +125,7 @@ def translate(
             if plan.coding.copies_tiles:
                 write(dataset, output, given)
                 return
+            given |= region_options(dataset, given)
             job = fingerprint(plan, dataset.files)
         with Store(work_dir or _default_work_dir(output), job) as store:
             shards = plan.shards()

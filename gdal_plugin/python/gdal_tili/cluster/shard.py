@@ -34,6 +34,7 @@ def _encode(plan: Plan, shard: Rect, threads: str, scratch: Scratch) -> Encoded:
     last = plan.last_shard_level
     common = {
         "NUM_THREADS": threads,
+        "REGIONS": "NONE",
         "OVERVIEW_COUNT": last,
         # A VRT without overviews would make some up from those of its source.
         "OVERVIEWS": "AUTO" if len(plan.source_levels) > 1 else "IGNORE_EXISTING",

@@ -165,6 +165,15 @@ def _add_sources(band: Element, source_band: str, pieces: Iterable[Piece]) -> No
         _add_rect(source, "DstRect", piece.source._replace(x=piece.x, y=piece.y))
 
 
+def one_pixel(piece: Piece) -> bytes:
+    """A VRT that shrinks the first band of a piece to one pixel."""
+    root = Element("VRTDataset", rasterXSize="1", rasterYSize="1")
+    _add_sources(SubElement(root, "VRTRasterBand", dataType="Byte", band="1"), "1", [piece])
+    for rect in root.iter("DstRect"):
+        rect.attrib.update(xSize="1", ySize="1")
+    return serialise(root)
+
+
 def mosaic(
     description: Element,
     pieces: Sequence[Piece],
