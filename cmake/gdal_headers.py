@@ -14,7 +14,7 @@ import urllib.request
 from pathlib import Path, PurePosixPath
 
 SOURCE_URL = "https://github.com/OSGeo/gdal/releases/download/v{version}/gdal-{version}.tar.gz"
-DEBIAN_SUITES = ("oldstable", "stable", "testing")
+DEBIAN_SUITES = ("bookworm", "trixie", "forky")  # GDAL 3.6, 3.10, and a recent one
 DEBIAN_KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 # The folders of GDAL's source whose headers it installs.
 PUBLIC_FOLDERS = re.compile(r"port|gcore(/.*)?|ogr|ogr/ogrsf_frmts|alg|apps|frmts/(mem|vrt)")
