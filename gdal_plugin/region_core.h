@@ -10,6 +10,7 @@ extern "C"
 #include "region/draw.h"
 #include "region/feature_writer.h"
 #include "region/outlines.h"
+#include "region/track.h"
 }
 
 #include "ogrsf_frmts.h"

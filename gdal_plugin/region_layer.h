@@ -87,6 +87,8 @@ std::string AsUtf8(const char *text);
 void AddFeatureLayers(const std::shared_ptr<Annotations> &source, const Frame &frame,
                       Layers &layers);
 void AddItemLayers(const std::shared_ptr<Annotations> &source, const Frame &frame, Layers &layers);
+void AddTrackLayer(const std::shared_ptr<Annotations> &source, const Frame &frame,
+                   const tili_track_settings &settings, Layers &layers);
 
 std::string UnusedName(const std::string &name, const Layers &layers);
 

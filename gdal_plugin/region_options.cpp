@@ -12,7 +12,13 @@ const char *const REGION_OPEN_OPTIONS =
     "<Option name='REGIONS_FLIP_Y' scope='vector' type='boolean' default='NO' "
     "description='Negate y in pixel coordinates, as QGIS draws an image without georeferencing'/>"
     "<Option name='REGIONS_AS_ITEMS' scope='vector' type='boolean' default='NO' "
-    "description='Show the standard region items, as other HEIF software sees them'/>";
+    "description='Show the standard region items, as other HEIF software sees them'/>"
+    "<Option name='REGION_TRACKS' scope='vector' type='string-select' default='PUBLISHED' "
+    "description='Form of the samples of region tracks'><Value>PUBLISHED</Value>"
+    "<Value>EXTRAPOLATE</Value><Value>INTERPOLATE</Value></Option>"
+    "<Option name='REGION_TRACKS_SCALE' scope='vector' type='int' min='1' "
+    "description='evolution_scale of EXTRAPOLATE. The default is 256, or 65536 for 32-bit "
+    "fields'/>";
 
 const char *const REGION_CREATION_OPTIONS =
     "<Option name='REGIONS' type='string' "
@@ -51,6 +57,20 @@ static bool GetCount(CSLConstList list, const char *name, int64_t low,
                                    static_cast<int>(low));
 }
 
+static bool GetTrackSettings(CSLConstList list, tili_track_settings &settings)
+{
+    static constexpr Names<3> FORMS = {"PUBLISHED", "EXTRAPOLATE", "INTERPOLATE"};
+    const char *text = CSLFetchNameValueDef(list, "REGION_TRACKS", FORMS[0]);
+    const auto form = FindName(FORMS, text);
+    if (!form)
+        return Refuse("REGION_TRACKS=%s is not valid; use PUBLISHED, EXTRAPOLATE or INTERPOLATE",
+                      text);
+    std::optional<uint64_t> scale;
+    const bool ok = GetCount(list, "REGION_TRACKS_SCALE", 1, scale);
+    settings = {static_cast<tili_track_form>(*form), static_cast<double>(scale.value_or(0))};
+    return ok;
+}
+
 std::optional<RegionOpenOptions> ParseRegionOpenOptions(CSLConstList list)
 {
     RegionOpenOptions options;
@@ -59,7 +79,8 @@ std::optional<RegionOpenOptions> ParseRegionOpenOptions(CSLConstList list)
     const bool ok = (options.inPixels || EQUAL(crs, "IMAGE") ||
                      Refuse("REGIONS_CRS=%s is not valid; use IMAGE or PIXEL", crs)) &&
                     GetFlag(list, "REGIONS_FLIP_Y", options.flipsY) &&
-                    GetFlag(list, "REGIONS_AS_ITEMS", options.showsItems);
+                    GetFlag(list, "REGIONS_AS_ITEMS", options.showsItems) &&
+                    GetTrackSettings(list, options.tracks);
     return ok ? std::optional(options) : std::nullopt;
 }
 

@@ -10,6 +10,7 @@ namespace tili
 struct RegionOpenOptions
 {
     bool inPixels = false, flipsY = false, showsItems = false;
+    tili_track_settings tracks{};
 };
 
 struct RegionCreationOptions

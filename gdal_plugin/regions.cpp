@@ -28,6 +28,7 @@ bool OpenRegionLayers(Dataset &dataset, CSLConstList list, Layers &layers)
         AddFeatureLayers(source, frame, layers);
         AddItemLayers(source, frame, layers);
     }
+    AddTrackLayer(source, pixels, options->tracks, layers);
     return true;
 }
 
