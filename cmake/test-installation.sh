@@ -10,10 +10,10 @@ chmod 755 "$system"
 git -C "$here/.." archive HEAD >"$system.tar"
 
 # The commands that start the suite are followed too, but for one test and on this release only.
-# Headers may come only from Debian's archive.
+# Headers may come only from Debian's archive, and the builds are unoptimised to save time.
 sh "$here/in-debootstrap.sh" bookworm "$system" DEBIAN_FRONTEND=noninteractive \
     TILI_RELEASES=bookworm PYTEST_ADDOPTS="-k test_only_the_registration_is_exported" \
-    TILI_GDAL_SOURCE_URL=file:///absent sh -ec '
+    TILI_GDAL_SOURCE_URL=file:///absent CMAKE_BUILD_TYPE=None sh -ec '
         apt-get update -qq
         apt-get install -y -qq --no-install-recommends git sudo >/dev/null
         mkdir /root/gdal-tili
