@@ -309,7 +309,7 @@ def annotated(path, source, features, **options):
         "features": [
             {
                 "type": "Feature",
-                "properties": {"name": label},
+                "properties": {"name": label, "kind": kind},
                 "geometry": {"type": kind, "coordinates": placed(coordinates)},
             }
             for label, kind, coordinates in features
@@ -342,6 +342,13 @@ def test_regions_lie_on_their_pixels_and_labels_stay_text(tmp_path, transform):
     assert "<script" not in page.text and "<i>" not in page.text
     assert len(drawn_points(page.follow("fit"))) == 2
     assert not drawn_points(page.follow("regions"))
+
+
+def test_the_chosen_label_field_is_shown(out):
+    pytest.importorskip("fiona")
+    source = raster(photo(), georeferenced=True)
+    annotated(out, source, [("well", "Point", (50, 50))], REGIONS_LABEL="kind")
+    assert re.findall(r"<text .*?>(.*?)</text>", visit(out).text) == ["Point"]
 
 
 def test_too_many_regions_are_cut_off_with_a_remark(out):

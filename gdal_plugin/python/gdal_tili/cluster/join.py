@@ -59,8 +59,9 @@ def _was_copied(plan: Plan, store: Store, output: str) -> bool:
 
 def region_options(source: DatasetReader, options: Mapping[str, str]) -> dict[str, str]:
     """The regions that a copy would keep, and that the shards do not carry."""
-    is_view = source.driver == "VRT" and len(source.files) <= 2
-    if "REGIONS" in options or not (source.driver == "TILI" or is_view):
+    if "REGIONS" not in options and source.driver == "TILI":
+        return {"REGIONS": source.name}
+    if "REGIONS" in options or source.driver != "VRT" or len(source.files) > 2:
         return {}
     # rasterio knows nothing of layers, but regions make a tiny copy larger.
     size = source.width, source.height
@@ -70,12 +71,10 @@ def region_options(source: DatasetReader, options: Mapping[str, str]) -> dict[st
         )
         if len(scratch.encode(tiny, {})) == len(scratch.encode(tiny, {"REGIONS": "NONE"})):
             return {}
-    if is_view:
-        raise ClusterError(
-            "the file behind this VRT has regions; name it with -co REGIONS=FILE, or leave them "
-            "out with -co REGIONS=NONE"
-        )
-    return {"REGIONS": source.name}
+    raise ClusterError(
+        "the file behind this VRT has regions; name it with -co REGIONS=FILE, or leave them "
+        "out with -co REGIONS=NONE"
+    )
 
 
 def join(plan: Plan, store: Store, output: str, options: Mapping[str, str]) -> None:

@@ -49,15 +49,15 @@ def _path(points: list[Point]) -> str:
     return f"M{x - r},{y}a{r},{r} 0 1 0 {2 * r},0a{r},{r} 0 1 0 {-2 * r},0"
 
 
-def _label(properties: Mapping[str, Any]) -> str:
+def _label(properties: Mapping[str, Any], label_field: str) -> str:
     by_name = {name.lower(): value for name, value in properties.items()}
-    named = (by_name.get(field) for field in LABEL_FIELDS)
+    named = (by_name.get(field) for field in (label_field.lower(), *LABEL_FIELDS))
     texts = (value for name, value in by_name.items() if isinstance(value, str) and name != "shape")
     text = str(next((value for value in (*named, *texts) if value not in (None, "")), ""))
     return text if len(text) <= MAX_LABEL_LENGTH else text[: MAX_LABEL_LENGTH - 1] + "…"
 
 
-def _outline(feature: Any, shown: Box, scale: float) -> Outline | None:
+def _outline(feature: Any, label_field: str, shown: Box, scale: float) -> Outline | None:
     lines = []
     for line in _lines(feature["geometry"]) if feature["geometry"] else ():
         rounded = (
@@ -69,7 +69,7 @@ def _outline(feature: Any, shown: Box, scale: float) -> Outline | None:
     x, y = min(itertools.chain(*lines), key=lambda point: point[::-1])
     # The label stays in view while any of its region does.
     anchor = max(2, min(x, shown.width - 40)), max(12, min(y - POINT_RADIUS, shown.height - 2))
-    return Outline("".join(map(_path, lines)), _label(feature["properties"]), anchor)
+    return Outline("".join(map(_path, lines)), _label(feature["properties"], label_field), anchor)
 
 
 class Regions:
@@ -107,10 +107,13 @@ class Regions:
         shown = view.shown
         edges = shown.left, shown.top, shown.left + shown.width, shown.top + shown.height
         bounds = tuple(edge / view.scale for edge in edges)
-        found: list[Any] = []
+        found: list[tuple[Any, str]] = []
         with self._lock, self._fiona.Env():
             for layer in self.layers:
-                found += itertools.islice(layer.filter(bbox=bounds), MAX_OUTLINES + 1 - len(found))
-        drawn = (_outline(each, shown, view.scale) for each in found)
+                label_field = layer.get_tag_item("LABEL_FIELD") or ""
+                room = MAX_OUTLINES + 1 - len(found)
+                features = itertools.islice(layer.filter(bbox=bounds), room)
+                found += ((feature, label_field) for feature in features)
+        drawn = (_outline(*each, shown, view.scale) for each in found)
         remark = f"Only {MAX_OUTLINES} regions are drawn; zoom in to see all."
         return list(filter(None, drawn))[:MAX_OUTLINES], remark * (len(found) > MAX_OUTLINES)
