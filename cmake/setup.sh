@@ -19,7 +19,8 @@ BUILD_PACKAGES="gcc g++ make cmake pkg-config libgdal-dev gdal-bin libde265-dev 
 TEST_PACKAGES="xplanet-images python3-venv python3-gdal python3-rasterio python3-fiona python3-numpy
     python3-pytest python3-pytest-xdist python3-pil python3-brotli python3-netcdf4 python3-xarray
     python3-matplotlib python3-flask python3-distributed python3-qgis libheif-examples ffmpeg
-    chromium chromium-driver python3-selenium nginx-light ca-certificates git binutils dpkg-dev file time"
+    chromium chromium-driver python3-selenium nginx-light ca-certificates git binutils dpkg-dev file time
+    strace"
 # After Debian 12, libheif's encoders are packages of their own.
 if ! grep -qx VERSION_CODENAME=bookworm /etc/os-release; then
     TEST_PACKAGES="$TEST_PACKAGES libheif-plugin-x265 libheif-plugin-aomenc"

@@ -20,6 +20,13 @@
 #define TILI_CONST_SINCE_3_12
 #endif
 
+// Those of GDALDataset::Close, which exists from 3.7.
+#if TILI_GDAL_AT_LEAST(3, 13)
+#define TILI_CLOSE_PARAMETERS GDALProgressFunc = nullptr, void * = nullptr
+#else
+#define TILI_CLOSE_PARAMETERS
+#endif
+
 namespace tili
 {
 

@@ -9,6 +9,18 @@ namespace tili
 
 class PamHolder : public GDALPamDataset
 {
+#if TILI_GDAL_AT_LEAST(3, 7)
+  public:
+    // A destructor has no way to make GDALClose report a failed write.
+    CPLErr Close(TILI_CLOSE_PARAMETERS) override
+    {
+        if (nOpenFlags == OPEN_FLAGS_CLOSED)
+            return CE_None;
+        const CPLErr flushed = FlushCache(true);
+        return GDALPamDataset::Close() == CE_None ? flushed : CE_Failure;
+    }
+#endif
+
   protected:
     void KeepStateInPam()
     {
