@@ -8,7 +8,7 @@ from boxes import Essential, Heif, ispe, kind_of, read_tili, u16
 from numpy.testing import assert_array_equal
 from osgeo import gdal
 from peers import annex_b, ffmpeg, heif_convert, largest_difference, planes_420, to_rgb
-from support import level, photo, psnr, raster, run, write
+from support import level, open_tili, photo, psnr, raster, run, write
 
 SIDE = 64
 TEMPORAL_DELIMITER = b"\x12\x00"
@@ -158,3 +158,14 @@ def test_stock_libheif_reads_a_sparse_grid_and_our_xmp(out):
     write(out, source, COMPRESS="HEVC", LAYOUT="GRID", BLOCKSIZE=SIDE, SPARSE_OK="YES")
     assert not heif_convert(out)[:, SIDE:].any()
     assert "XMP: 12 bytes" in run("heif-info", out).stdout
+
+
+def test_preview_stays_readable_after_an_update(out):
+    write(out, raster(photo(150, 100), nodata=0), COMPRESS="HEVC", LAYOUT="MIXED", BLOCKSIZE=SIDE)
+    dataset = open_tili(out, gdal.OF_RASTER | gdal.OF_UPDATE)
+    dataset.SetMetadataItem("EDITED", "YES")
+    del dataset
+    assert open_tili(out).GetMetadata() == {"EDITED": "YES"}
+    heif = Heif.load(out)
+    assert [item.references for item in heif.of_type("mime")] == [{"cdsc": [heif.primary]}]
+    assert heif_convert(out).shape == (4, 50, 75)

@@ -56,8 +56,9 @@ std::unique_ptr<Container> Container::Open(std::unique_ptr<VsiFile> file, const 
         Report(err, target.path);
         return nullptr;
     }
-    for (unsigned layer = 0; layer < container->m_pyramid.count; layer++)
-        tili_set_headroom(container->Image(layer), *headroom);
+    for (const tili_layer &layer : container->m_pyramid.layers)
+        if (layer.parts[TILI_PART_IMAGE])
+            tili_set_headroom(layer.parts[TILI_PART_IMAGE], *headroom);
     return container;
 }
 
@@ -131,11 +132,12 @@ bool Container::ApplyStorage(tili_error *err)
         return tili_fail(err, TILI_DAMAGED, "the GDAL metadata item does not fit the image");
     const bool mayOvershoot = !m_storage.lossless && m_storage.bits < format.bits &&
                               format.bytes <= 2 && format.number == TILI_UNSIGNED;
-    for (unsigned layer = 0; layer < m_pyramid.count; layer++)
-    {
-        Image(layer)->fill = m_storage.fill.empty() ? nullptr : m_storage.fill.data();
-        Image(layer)->used_bits = mayOvershoot ? m_storage.bits : 0;
-    }
+    for (const tili_layer &layer : m_pyramid.layers)
+        if (tili_image *image = layer.parts[TILI_PART_IMAGE])
+        {
+            image->fill = m_storage.fill.empty() ? nullptr : m_storage.fill.data();
+            image->used_bits = mayOvershoot ? m_storage.bits : 0;
+        }
     return true;
 }
 

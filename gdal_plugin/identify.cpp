@@ -3,23 +3,28 @@
 #include "metadata_item.h"
 #include "vsi_file.h"
 
+extern "C"
+{
+#include "region/track.h"
+}
+
 #include <string_view>
 
 namespace tili
 {
 
-static constexpr std::string_view PREFIX = "TILI:";
+static constexpr const char *PREFIX = "TILI:";
 
 bool IsSubdatasetName(const char *name)
 {
-    return STARTS_WITH_CI(name, PREFIX.data());
+    return STARTS_WITH_CI(name, PREFIX);
 }
 
 std::optional<Target> ParseTarget(const char *name)
 {
     if (!IsSubdatasetName(name))
         return Target{name};
-    const std::string rest = name + PREFIX.size();
+    const std::string rest = name + strlen(PREFIX);
     if (rest.size() > 2 && rest.front() == '"' && rest.back() == '"')
         return Target{rest.substr(1, rest.size() - 2)};
     const size_t colon = rest.rfind(':');
@@ -120,7 +125,7 @@ static bool NeedsThisDriver(const tili_heif &heif)
         if (group->type == TILI_4CC("pymd"))
             return true;
     const uint32_t type = CodedType(heif, heif.primary);
-    return tili_has_geo(&heif, tili_main_image(&heif)) ||
+    return tili_has_geo(&heif, tili_main_image(&heif)) || tili_has_region_tracks(&heif) ||
            (type && type != TILI_4CC("hvc1") && type != TILI_4CC("av01"));
 }
 

@@ -342,13 +342,22 @@ static bool SetAppearance(GDALDataset &source, tili_heif &heif, uint32_t image, 
     return tili_heif_index(&heif, err);
 }
 
+// With LAYOUT=MIXED, other software sees only the primary item.
+static bool DescribePreview(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err)
+{
+    const tili_item *old = FindDescribing(heif, heif.primary, IsMetadataItem);
+    if (old && FindDescribing(heif, image, IsMetadataItem))
+        tili_remove_item(&heif, old->id);
+    return tili_move_descriptions(&heif, image, heif.primary, err) &&
+           SetAppearance(source, heif, heif.primary, err);
+}
+
 bool SetItemMetadata(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err)
 {
     if (!tili_heif_index(&heif, err) || !SetAppearance(source, heif, image, err))
         return false;
-    // With LAYOUT=MIXED, other software sees only the primary item.
     const uint32_t holder = tili_metadata_holder(&heif, image);
-    if (holder != image && !SetAppearance(source, heif, holder, err))
+    if (holder != image && !DescribePreview(source, heif, image, err))
         return false;
     if (const tili_item *old = FindDescribing(heif, holder, IsXmp))
         tili_remove_item(&heif, old->id);

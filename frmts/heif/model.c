@@ -98,18 +98,28 @@ static int by_target(const void *a, const void *b)
     return by_key_and_order(target_key, a, b);
 }
 
+void tili_sort(void *array, size_t count, size_t size, int (*order)(const void *, const void *))
+{
+    for (size_t i = 1; i < count; i++)
+        if (order((char *)array + (i - 1) * size, (char *)array + i * size) > 0)
+        {
+            qsort(array, count, size, order);
+            return;
+        }
+}
+
 bool tili_heif_index(tili_heif *heif, tili_error *err)
 {
-    if (heif->association_count)
-        qsort(heif->associations, heif->association_count, sizeof *heif->associations, by_owner);
+    tili_sort(heif->associations, heif->association_count, sizeof *heif->associations, by_owner);
     free(heif->back_references);
     heif->back_references = tili_alloc(heif->reference_count, sizeof *heif->references, err);
     if (heif->back_references && heif->reference_count)
     {
-        qsort(heif->references, heif->reference_count, sizeof *heif->references, by_source);
+        tili_sort(heif->references, heif->reference_count, sizeof *heif->references, by_source);
         memcpy(heif->back_references, heif->references,
                heif->reference_count * sizeof *heif->references);
-        qsort(heif->back_references, heif->reference_count, sizeof *heif->references, by_target);
+        tili_sort(heif->back_references, heif->reference_count, sizeof *heif->references,
+                  by_target);
     }
     return heif->back_references != NULL;
 }

@@ -96,6 +96,9 @@ void tili_heif_destroy(tili_heif *heif);
 /* Zeroed memory that lasts as long as the model. */
 void *tili_heif_alloc(tili_heif *heif, uint64_t size, tili_error *err);
 
+/* qsort, but for a list that is in order already, as most in a file are. */
+void tili_sort(void *array, size_t count, size_t size, int (*order)(const void *, const void *));
+
 /* Sorts the lists. Look-ups of associations and references need it after any edit. */
 bool tili_heif_index(tili_heif *heif, tili_error *err);
 

@@ -82,8 +82,7 @@ static bool parse_iinf(tili_heif *heif, tili_cursor *cursor, tili_error *err)
     while (tili_next_box(cursor, &box))
         if (box.type == TILI_4CC("infe") && !parse_infe(heif, box.payload, err))
             return false;
-    if (heif->item_count)
-        qsort(heif->items, heif->item_count, sizeof *heif->items, by_id);
+    tili_sort(heif->items, heif->item_count, sizeof *heif->items, by_id);
     for (size_t i = 1; i < heif->item_count; i++)
         if (heif->items[i].id == heif->items[i - 1].id)
             return tili_fail(err, TILI_DAMAGED, "two items have the ID %u", heif->items[i].id);

@@ -67,6 +67,14 @@ uint32_t tili_metadata_holder(const tili_heif *heif, uint32_t image)
                : image;
 }
 
+bool tili_move_descriptions(tili_heif *heif, uint32_t from, uint32_t to, tili_error *err)
+{
+    for (size_t i = 0; i < heif->reference_count; i++)
+        if (heif->references[i].type == TILI_4CC("cdsc") && heif->references[i].to == from)
+            heif->references[i].to = to;
+    return tili_heif_index(heif, err);
+}
+
 static void free_layer(tili_layer *layer)
 {
     for (int part = 0; part < TILI_PART_COUNT; part++)

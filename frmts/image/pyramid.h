@@ -29,6 +29,9 @@ uint32_t tili_main_image(const tili_heif *heif);
  * read. */
 uint32_t tili_metadata_holder(const tili_heif *heif, uint32_t image);
 
+/* Makes all that describes one layer ('cdsc') describe another, and indexes the model. */
+bool tili_move_descriptions(tili_heif *heif, uint32_t from, uint32_t to, tili_error *err);
+
 /* Opens item `id` with the layers of its pyramid that are smaller. Zero `pyramid` first, and free
  * it also after a failure. */
 bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid, tili_error *err);
