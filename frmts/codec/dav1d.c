@@ -78,6 +78,8 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
     if (status == 0)
         status = dav1d_get_picture(state->context, &state->picture);
     dav1d_data_unref(&input);
+    if (status == DAV1D_ERR(ENOMEM))
+        return tili_fail_memory(err);
     if (status == DAV1D_ERR(ERANGE))
         return tili_fail(err, TILI_DAMAGED,
                          "its AV1 data holds more than the declared %u x %u pixels", coding->width,

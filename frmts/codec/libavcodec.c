@@ -1,18 +1,21 @@
 /* HEVC decoding with libavcodec. It is faster than libde265 but slow to load, and every GDAL
  * command loads this plugin, so it is opened at run time and only when it will pay. */
 #include "codec/backend.h"
-#include "codec/headers.h"
+#include "codec/hevc_guard.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <libavcodec/avcodec.h>
 #include <libavutil/pixdesc.h>
 #include <string.h>
 
 #define EACH_FUNCTION(X)                                                                           \
     X(avcodec_find_decoder_by_name)                                                                \
-    X(avcodec_alloc_context3) X(avcodec_open2) X(avcodec_free_context) X(avcodec_send_packet)      \
-        X(avcodec_receive_frame) X(avcodec_flush_buffers) X(av_packet_alloc) X(av_packet_free)     \
-            X(av_frame_alloc) X(av_frame_free) X(av_frame_unref) X(av_pix_fmt_desc_get)
+    X(avcodec_alloc_context3)                                                                      \
+    X(avcodec_open2) X(avcodec_free_context) X(avcodec_send_packet) X(avcodec_receive_frame)       \
+        X(avcodec_flush_buffers) X(av_packet_alloc) X(av_packet_free) X(av_frame_alloc)            \
+            X(av_frame_free) X(av_frame_unref) X(av_pix_fmt_desc_get)                              \
+                X(avcodec_default_get_buffer2)
 
 typedef struct decoder_state
 {
@@ -23,6 +26,7 @@ typedef struct decoder_state
     AVPacket *packet;
     AVFrame *frame;
     tili_buffer stream;
+    tili_hevc_canvas canvas;
     bool ready;
 } decoder_state;
 
@@ -31,6 +35,20 @@ static bool find_function(void *library, const char *name, void *pointer)
     void *symbol = dlsym(library, name);
     memcpy(pointer, &symbol, sizeof symbol);
     return symbol != NULL;
+}
+
+/* The first frame of a tile is its picture. Others stand in for pictures that it refers to. */
+static int get_stamped_frame(AVCodecContext *context, AVFrame *frame, int flags)
+{
+    decoder_state *state = context->opaque;
+    const int status = state->avcodec_default_get_buffer2(context, frame, flags);
+    if (status < 0 || state->canvas.data)
+        return status;
+    state->canvas = (tili_hevc_canvas){
+        frame->data[0], frame->linesize[0], (uint32_t)frame->width, (uint32_t)frame->height,
+        (unsigned)state->av_pix_fmt_desc_get(frame->format)->comp[0].step};
+    tili_stamp_canvas(&state->canvas);
+    return status;
 }
 
 bool tili_libavcodec_load(void *opaque)
@@ -52,8 +70,11 @@ bool tili_libavcodec_load(void *opaque)
     state->context = state->avcodec_alloc_context3(codec);
     if (!state->packet || !state->frame || !state->context)
         return false;
+    state->context->opaque = state;
+    state->context->get_buffer2 = get_stamped_frame;
     state->context->thread_count = 1;
-    state->context->err_recognition = AV_EF_EXPLODE | AV_EF_BITSTREAM | AV_EF_BUFFER;
+    state->context->err_recognition =
+        AV_EF_EXPLODE | AV_EF_BITSTREAM | AV_EF_BUFFER | AV_EF_CRCCHECK;
     state->context->flags |= AV_CODEC_FLAG_UNALIGNED;
     state->context->log_level_offset = AV_LOG_TRACE; /* quiet, without touching the global level */
     state->ready = state->avcodec_open2(state->context, codec, NULL) == 0;
@@ -102,8 +123,9 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
     decoder_state *state = opaque;
     state->av_frame_unref(state->frame);
     state->avcodec_flush_buffers(state->context);
+    state->canvas = (tili_hevc_canvas){0};
     if (!tili_buffer_reset(&state->stream, 0, err) ||
-        !tili_visit_hevc_nals(coding, tili_buffer_span(data), append_nal, &state->stream, err))
+        !tili_visit_hevc_picture(coding, tili_buffer_span(data), append_nal, &state->stream, err))
         return false;
     if (state->stream.size > INT_MAX / 2)
         return tili_fail(err, TILI_UNSUPPORTED, "an HEVC picture is larger than 1 GB");
@@ -118,6 +140,8 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
         status = state->avcodec_send_packet(state->context, NULL);
     if (status == 0)
         status = state->avcodec_receive_frame(state->context, state->frame);
+    if (status == AVERROR(ENOMEM))
+        return tili_fail_memory(err);
     const AVFrame *frame = state->frame;
     const AVPixFmtDescriptor *pixels =
         status == 0 ? state->av_pix_fmt_desc_get(frame->format) : NULL;
@@ -125,7 +149,7 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
         return tili_fail(err, TILI_DAMAGED, "the HEVC data is damaged (libavcodec: error %d)",
                          status);
     describe(frame, pixels, picture);
-    return true;
+    return tili_check_canvas(&state->canvas, err);
 }
 
 const tili_decoder_ops tili_libavcodec_decoder = {sizeof(decoder_state), decode, release};
