@@ -65,7 +65,16 @@ def rich_raster():
 def test_there_and_back(tmp_path, out, options):
     gdal.Translate(str(tmp_path / "a.tif"), rich_raster())
     run("gdal_translate", "-of", "TILI", *options, tmp_path / "a.tif", out)
-    run("gdal_translate", "--config", "GDAL_PAM_ENABLED", "NO", "-co", "INTERLEAVE=PIXEL", out, tmp_path / "b.tif")
+    run(
+        "gdal_translate",
+        "--config",
+        "GDAL_PAM_ENABLED",
+        "NO",
+        "-co",
+        "INTERLEAVE=PIXEL",
+        out,
+        tmp_path / "b.tif",
+    )
     assert described(tmp_path / "b.tif") == described(tmp_path / "a.tif")
     assert not list(tmp_path.glob("out.heif?*"))
 
@@ -249,7 +258,8 @@ def test_later_statistics_go_to_a_sidecar(tmp_path, out):
     band = dataset.GetRasterBand(1)
     assert float(band.GetMetadataItem("STATISTICS_MAXIMUM")) == photo(9, 7)[0].max()
     assert (band.GetDescription(), band.GetNoDataValue(), dataset.GetGeoTransform()) == (
-        "red", 250,
+        "red",
+        250,
         UTM_TRANSFORM,
     )
     del band, dataset

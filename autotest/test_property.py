@@ -82,7 +82,7 @@ def random_read(choose, dataset, block):
         "ysize": height,
         "buf_type": kind,
         "band_list": order,
-    } | dict(zip(["buf_pixel_space", "buf_line_space", "buf_band_space"], spacing))
+    } | dict(zip(["buf_pixel_space", "buf_line_space", "buf_band_space"], spacing, strict=False))
 
 
 def read_into_buffer(dataset, read):
@@ -111,7 +111,7 @@ def test_reads_match_memory(tmp_path, out, seed):
     if choose.random() < 0.3:
         options["INTERLEAVE"] = "BAND"
     written = write(out, source, **options)
-    for band, original in zip(bands(written), bands(source)):
+    for band, original in zip(bands(written), bands(source), strict=False):
         assert band.GetMaskFlags() == original.GetMaskFlags()
         assert band.GetMaskBand().ReadRaster() == original.GetMaskBand().ReadRaster()
 

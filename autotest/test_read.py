@@ -29,7 +29,7 @@ def test_band_by_band(dataset):
 
 def test_scanlines(dataset):
     for y in range(200):
-        for band, plane in zip(bands(dataset), photo(300, 200)):
+        for band, plane in zip(bands(dataset), photo(300, 200), strict=False):
             assert band.ReadRaster(0, y, 300, 1) == plane[y].tobytes()
     assert decoded_tiles(dataset) == 70
 

@@ -249,7 +249,7 @@ def test_killed_before_every_write(tmp_path, out, job):
         is_old = [np.array_equal(now[index][tile], before[index][tile]) for index, tile in tiles]
         assert all(
             was or np.array_equal(now[index][tile], after[index][tile])
-            for was, (index, tile) in zip(is_old, tiles)
+            for was, (index, tile) in zip(is_old, tiles, strict=False)
         )
         states.add(tuple(is_old))
         top_level_boxes(out)

@@ -294,7 +294,13 @@ def test_many_bands(out, codec):
     assert dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == (
         "PIXEL" if codec in LOSSLESS_CODECS else "BAND"
     )
-    assert min(psnr(plane, band.ReadAsArray()) for plane, band in zip(pixels, bands(dataset))) > 30
+    assert (
+        min(
+            psnr(plane, band.ReadAsArray())
+            for plane, band in zip(pixels, bands(dataset), strict=False)
+        )
+        > 30
+    )
 
 
 def test_pixel_interleave_that_a_codec_cannot_hold(out):

@@ -171,7 +171,7 @@ const char *Band::BlockPosition(const char *name)
     const CPLStringList words(CSLTokenizeString2(name, "_", 0));
     tili_image *image = Image();
     if (words.size() != 4 || !(EQUAL(words[1], "OFFSET") || EQUAL(words[1], "SIZE")) ||
-        !image->ops->locate || image->ops->load)
+        !image->ops->locate || image->ops->load || m_level.Root().Source().IsEmbedded())
         return nullptr;
     const int64_t column = ParseInteger(words[2]).value_or(-1),
                   row = ParseInteger(words[3]).value_or(-1);

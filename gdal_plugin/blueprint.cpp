@@ -251,8 +251,10 @@ static bool PlaceBands(GDALDataset &source, const Options &options,
         plan.planes = plan.dimensions[0] = interleave == Interleave::Band ? colours : 1;
         plan.dimension_count = blueprint.storage.bandsAsDimension = plan.planes > 1;
     }
-    plan.encoding.has_alpha = isUnci && plan.planes == 1 &&
-                              blueprint.alphaBand == source.GetRasterCount() &&
+    // libheif overlooks an alpha channel in the tiles of a grid.
+    plan.encoding.has_alpha = isUnci &&
+                              options.layout.value_or(TILI_LAYOUT_TILI) == TILI_LAYOUT_TILI &&
+                              plan.planes == 1 && blueprint.alphaBand == source.GetRasterCount() &&
                               !plan.encoding.used_bits;
     plan.encoding.format.channels = colours / plan.planes + plan.encoding.has_alpha;
     plan.encoding.is_rgb =

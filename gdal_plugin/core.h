@@ -70,7 +70,7 @@ bool Refuse(const char *format, ...) CPL_PRINT_FUNC_FORMAT(1, 2);
 
 // Exceptions must not reach GDAL's C API or the core. Returns `failure` after one.
 template <typename Result, typename Work>
-Result Guarded(Result failure, Work work)
+Result Guarded(Result failure, const Work &work)
 {
     try
     {

@@ -18,8 +18,9 @@ bool DescribeImage(GDALDataset &source, const Storage &storage, tili_heif &heif,
     const CPLXMLTreeCloser root = NewMetadataRoot(storage);
     DescribeGeoreferencing(source, root.get());
     DescribeInPam(source, root.get());
-    if (!SetMetadataItem(heif, image, *root, err) || !SetItemMetadata(source, heif, image, err) ||
-        !SetGeoreferencing(source, heif, image, err))
+    if (!tili_heif_index(&heif, err) ||
+        !SetMetadataItem(heif, tili_metadata_holder(&heif, image), *root, err) ||
+        !SetItemMetadata(source, heif, image, err) || !SetGeoreferencing(source, heif, image, err))
         return false;
     // With LAYOUT=MIXED, other software sees only the primary item.
     const bool hasPreview = heif.primary != image && tili_main_image(&heif) == image;
@@ -67,7 +68,9 @@ bool WriteFile(const WriteRequest &request)
     const auto options = ParseOptions(request.options);
     const auto limits = ConfiguredLimits();
     Blueprint blueprint;
-    const auto pixels = options && limits ? Prepare(request, *options, blueprint) : nullptr;
+    if (!options || !limits)
+        return false;
+    const auto pixels = Prepare(request, *options, blueprint);
     if (!pixels)
         return false;
 

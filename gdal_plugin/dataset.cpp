@@ -20,14 +20,27 @@ static std::unique_ptr<VsiFile> OpenFile(GDALOpenInfo &info, const Target &targe
     return VsiFile::Open(target.path, writable ? "r+b" : "rb");
 }
 
+static bool CheckIsUpdatable(const Container &source, unsigned flags)
+{
+    const char *path = source.Path().c_str();
+    if (source.IsEmbedded())
+        return Refuse(
+            "%s: a HEIF file inside a JPEG cannot be updated; copy it out with gdal_translate",
+            path);
+    return flags & (GDAL_OF_RASTER | GDAL_OF_MULTIDIM_RASTER) ||
+           Refuse("%s: only the raster can be updated; to change regions, copy the file with -co "
+                  "REGIONS",
+                  path);
+}
+
 GDALDataset *Dataset::Open(GDALOpenInfo *info)
 {
     if (!Identify(info))
         return nullptr;
     const auto target = ParseTarget(info->pszFilename);
-    auto source = target
-                      ? Container::Open(OpenFile(*info, *target), *target, info->papszOpenOptions)
-                      : nullptr;
+    if (!target)
+        return nullptr;
+    auto source = Container::Open(OpenFile(*info, *target), *target, info->papszOpenOptions);
     if (!source)
         return nullptr;
     const tili_error &skipped = source->Pyramid().skipped;
@@ -35,13 +48,8 @@ GDALDataset *Dataset::Open(GDALOpenInfo *info)
         CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s",
                  target->path.c_str(), skipped.message);
 
-    if (info->eAccess == GA_Update && !(info->nOpenFlags & GDAL_OF_RASTER))
-    {
-        Refuse(
-            "%s: only the raster can be updated; to change regions, copy the file with -co REGIONS",
-            target->path.c_str());
+    if (info->eAccess == GA_Update && !CheckIsUpdatable(*source, info->nOpenFlags))
         return nullptr;
-    }
     std::unique_ptr<Dataset> dataset(new Dataset(std::move(source), *info));
     if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER)
         return OpenCube(std::move(dataset));
@@ -125,10 +133,15 @@ void Dataset::DescribeStructure()
     if (const Storage *storage = m_source->OwnStorage())
     {
         set("COMPRESSION_REVERSIBILITY", storage->lossless ? "LOSSLESS" : "LOSSY");
+        set("EFFORT", std::to_string(storage->effort).c_str());
+        set("OVERVIEW_RESAMPLING", RESAMPLING_NAMES[storage->resampling]);
         if (!storage->lossless)
+        {
             set("QUALITY", std::to_string(storage->quality).c_str());
+            set("CHROMA_SUBSAMPLING", CHROMA_NAMES[storage->chroma]);
+        }
     }
-    CPLStringList subdatasets = IsSubdatasetName(GetDescription())
+    CPLStringList subdatasets = !m_source->IsMainImage()
                                     ? CPLStringList()
                                     : ListSubdatasets(m_source->Heif(), m_source->Path());
     if (!subdatasets.empty())

@@ -41,7 +41,8 @@ bool Dataset::Reload()
                                               image->tile_height})
                 continue;
             overview->MoveTo(layer);
-            m_overviews[layer - 1] = std::move(overview);
+            m_overviews[layer - 1].swap(overview);
+            break;
         }
     return true;
 }

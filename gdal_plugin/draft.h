@@ -9,7 +9,7 @@ namespace tili
 {
 
 GDALDataset *Create(const char *path, int width, int height, int bandCount, GDALDataType type,
-                    StringList options);
+                    StringList optionList);
 
 } // namespace tili
 

@@ -45,7 +45,7 @@ class Editor
     void Describe(Blueprint &blueprint) const;
     tili_level &AddExistingLevel(unsigned layer, bool reduced, Blueprint &blueprint) const;
     bool FindChanges(Level &level, tili_part part, Changes &changes);
-    bool WriteStaged(unsigned layer, Changes &changes);
+    bool WriteStaged(unsigned layer, Changes &all);
     bool Refresh(unsigned layer, Changes &changes);
     bool WriteOverviews(tili_updater *updater, const char *resampling,
                         const std::vector<int> &factors, Progress progress,

@@ -102,7 +102,7 @@ class HeifMosaic final : public CodedSource
     bool HasPlannedBands(const Container &file) const;
     bool FitsLevel(const Piece &piece, Container &file, unsigned level, Size &size) const;
     std::vector<Size> Survey(unsigned levels);
-    bool MarkLevel(unsigned level, Blueprint &blueprint);
+    bool MarkLevel(unsigned index, Blueprint &blueprint);
 
     bool Read(unsigned level, tili_part part, uint32_t plane, tili_rect window,
               tili_view view) override;

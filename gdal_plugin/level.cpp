@@ -106,9 +106,9 @@ Level *Level::Mask()
     }
     if (!planes)
         return nullptr;
-    std::vector<Slot> slots;
+    std::vector<Slot> slots(planes);
     for (uint32_t plane = 0; plane < planes; plane++)
-        slots.push_back({TILI_PART_MASK, plane, 0});
+        slots[plane] = {TILI_PART_MASK, plane, 0};
     m_mask = std::make_unique<Level>(m_root, m_layer, std::vector<Slot>());
     m_mask->m_maskOf = this;
     m_mask->AddBands(slots);
@@ -264,6 +264,8 @@ CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int heigh
 CPLErr Level::AdviseRead(int x, int y, int width, int height, int bufferWidth, int bufferHeight,
                          GDALDataType, int bandCount, int *bands, StringList)
 {
+    if (!bands)
+        bandCount = nBands;
     int isEmpty = FALSE;
     const CPLErr status = ValidateRasterIOOrAdviseReadParameters(
         "AdviseRead()", &isEmpty, x, y, width, height, bufferWidth, bufferHeight, bandCount, bands);

@@ -65,7 +65,7 @@ void VsiFile::BatchRemoteReads()
 {
     if (!VSIHasOptimizedReadMultiRange(m_path.c_str()))
         return;
-    m_remote.emplace(*m_handle, m_io.size, m_seen);
+    m_remote = std::make_unique<RangeCache>(*m_handle, m_io.size, m_seen);
     m_io.prefetch = [](void *file, const tili_range *ranges, size_t count, tili_error *err)
     { return Callback<&VsiFile::Prefetch, const tili_range *, size_t>(file, ranges, count, err); };
 }

@@ -47,7 +47,7 @@ class VsiFile
 
     std::mutex m_lock;   // guards the handle's position and all below
     uint64_t m_seen = 0; // how far from the start the file has been read without a gap
-    std::optional<RangeCache> m_remote;
+    std::unique_ptr<RangeCache> m_remote;
 };
 
 } // namespace tili

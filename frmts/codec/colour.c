@@ -224,7 +224,7 @@ static void encode_run(const tili_picture *rgb, tili_rect run, unsigned shift_x,
     static const float LUMA[4] = {0.299F, 0.587F, 0.114F, 0.5F};
     const unsigned bytes = rgb->format.bytes;
     const int maximum = (1 << rgb->format.bits) - 1;
-    float rows[3][TILI_COLOUR_RUN], sums[3][TILI_COLOUR_RUN] = {{0}};
+    float rows[3][TILI_COLOUR_RUN] = {{0}}, sums[3][TILI_COLOUR_RUN] = {{0}};
     for (uint32_t y = run.y; y < run.y + run.height; y++)
     {
         for (int c = 0; c < 3; c++)
@@ -239,7 +239,8 @@ static void encode_run(const tili_picture *rgb, tili_rect run, unsigned shift_x,
     const float chroma[2][4] = {{-0.168736F * share, -0.331264F * share, 0.5F * share, middle},
                                 {0.5F * share, -0.418688F * share, -0.081312F * share, middle}};
     for (unsigned c = 1; c < 3; c++)
-        mix_row(tili_view_row(tili_view_at(planes[c], run.x >> shift_x, run.y / run.height), c, 0),
+        mix_row(tili_view_row(tili_view_at(planes[c], run.x >> shift_x, run.y >> (run.height - 1)),
+                              c, 0),
                 chroma[c - 1], (const float *const[]){sums[0], sums[1], sums[2]}, maximum,
                 run.width >> shift_x, bytes);
 }

@@ -97,8 +97,8 @@ static bool encode(void *state, const tili_encoding *encoding, const tili_pictur
     {
         ok = aom_codec_encode(&context, flushing ? NULL : &image, 0, 1, 0) == AOM_CODEC_OK;
         aom_codec_iter_t iterator = NULL;
-        for (const aom_codec_cx_pkt_t *packet;
-             ok && (packet = aom_codec_get_cx_data(&context, &iterator));)
+        for (const aom_codec_cx_pkt_t *packet = aom_codec_get_cx_data(&context, &iterator); packet;
+             packet = aom_codec_get_cx_data(&context, &iterator))
         {
             if (packet->kind != AOM_CODEC_CX_FRAME_PKT)
                 continue;

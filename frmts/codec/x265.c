@@ -22,14 +22,19 @@ static void release(void *opaque)
 }
 
 /* Each step costs time and saves bytes at equal PSNR; doc/performance.md has the figures. */
-static void set_effort(x265_param *param, int effort)
+static void set_effort(x265_param *param, int effort, uint32_t shorter_side)
 {
-    param->minCUSize = effort >= 5 ? 8 : 16;
+    static const struct
+    {
+        uint32_t largest, smallest, transform_depth;
+    } BLOCKS[] = {{16, 16, 1}, {16, 16, 1}, {16, 16, 2}, {16, 16, 3}, {32, 16, 3},
+                  {32, 16, 4}, {32, 16, 4}, {32, 8, 1},  {32, 8, 2}};
+
+    param->maxCUSize = shorter_side >= 32 ? BLOCKS[effort - 1].largest : 16;
+    param->minCUSize = BLOCKS[effort - 1].smallest;
+    param->tuQTMaxIntraDepth = BLOCKS[effort - 1].transform_depth;
     param->bEnableSignHiding = effort >= 2;
-    param->rdoqLevel = effort >= 3 ? 2 : 0;
-    param->bEnableSAO = effort >= 4;
-    param->rdLevel = effort >= 7 ? 6 : 2;
-    param->tuQTMaxIntraDepth = effort >= 8 ? 2 : 1;
+    param->bEnableSAO = effort == 7;
 }
 
 static void set_parameters(x265_param *param, const tili_encoding *encoding)
@@ -41,7 +46,7 @@ static void set_parameters(x265_param *param, const tili_encoding *encoding)
                          : tili_shift_y(encoding) ? X265_CSP_I420
                          : tili_shift_x(encoding) ? X265_CSP_I422
                                                   : X265_CSP_I444;
-    param->maxCUSize = TILI_MIN(encoding->width, encoding->height) >= 32 ? 32 : 16;
+
     param->fpsNum = param->fpsDenom = 1;
     param->logLevel = X265_LOG_NONE;
     param->bAnnexB = param->bEmitInfoSEI = param->bEmitVUITimingInfo = param->bRepeatHeaders = 0;
@@ -60,7 +65,10 @@ static void set_parameters(x265_param *param, const tili_encoding *encoding)
     param->rc.qp = tili_quality_qp(encoding);
     param->rc.ipFactor = 1;
     param->bLossless = encoding->lossless;
-    set_effort(param, encoding->effort);
+    set_effort(param, encoding->effort, TILI_MIN(encoding->width, encoding->height));
+    /* An error in a subsampled chroma sample shows in several pixels. */
+    param->cbQpOffset = param->crQpOffset =
+        -2 * (int)(tili_shift_x(encoding) + tili_shift_y(encoding));
 
     const tili_colour colour = tili_full_range(tili_matrix_of(encoding));
     param->vui.bEnableVideoSignalTypePresentFlag = param->vui.bEnableColorDescriptionPresentFlag =

@@ -201,10 +201,10 @@ static bool prepare_job(pipeline *p, queued_job *job)
         job->inputs = *filled;
         *filled = (open_cell){0};
     }
-    else if (needs_pixels && (job->inputs.cell = take_cell(p)) == NULL)
-        return false;
+    else if (needs_pixels)
+        job->inputs.cell = take_cell(p);
     work->cell = job->inputs.cell;
-    return true;
+    return work->cell || !needs_pixels;
 }
 
 static bool submit(pipeline *p, unsigned level, uint32_t column, uint32_t row, uint32_t plane)

@@ -56,10 +56,11 @@ static bool make_small_grids(tili_plan *plan, tili_error *err)
         MAX_PREVIEW_TILES = 64
     };
 
+    bool has_grid = false;
     for (unsigned level = plan->level_count > 1; level < plan->level_count; level++)
-        plan->levels[level].as_grid =
+        has_grid = plan->levels[level].as_grid =
             tili_tile_count(plan, level, TILI_PART_IMAGE) <= MAX_PREVIEW_TILES;
-    return plan->levels[plan->level_count - 1].as_grid ||
+    return has_grid ||
            tili_fail(err, TILI_BAD_ARGUMENT,
                      "LAYOUT=MIXED needs an overview of at most %d tiles; leave out OVERVIEWS=NONE "
                      "and OVERVIEW_COUNT",

@@ -31,7 +31,10 @@ struct tili_updater
 tili_updater *tili_updater_create(const tili_io *io, const tili_limits *limits, tili_error *err)
 {
     tili_updater *updater = tili_alloc(1, sizeof *updater, err);
-    if (updater && (updater->heif = tili_heif_open(io, limits, err)) != NULL)
+    if (!updater)
+        return NULL;
+    updater->heif = tili_heif_open(io, limits, err);
+    if (updater->heif)
         return updater;
     free(updater);
     return NULL;
