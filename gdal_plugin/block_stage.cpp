@@ -8,32 +8,43 @@ using Lock = std::lock_guard<std::recursive_mutex>;
 bool BlockStage::Begin()
 {
     const Lock lock(m_lock);
-    if (!m_file)
-        m_file = m_scratch.Create();
+    if (m_file)
+        return true;
+    m_file = m_scratch.Create();
+    // Where an open file can lose its name, a killed process then leaves nothing behind.
+    if (m_file && !STARTS_WITH(m_scratch.Path().c_str(), "/vsi"))
+        VSIUnlink(m_scratch.Path().c_str());
     return m_file != nullptr;
 }
 
 bool BlockStage::Put(GDALRasterBand &band, int column, int row, const void *data)
 {
     const Lock lock(m_lock);
-    if (!Begin())
-        return false;
-    const auto [entry, isNew] = m_offsets[&band].try_emplace({row, column}, m_end);
+    const auto [entry, isNew] = m_places[&band].try_emplace({row, column}, Place{m_end, false});
     if (isNew)
         m_end += BlockBytes(band);
+    Place &place = entry->second;
+    place.isWhole = false;
+    if (!Begin())
+        return false;
     tili_error err{};
     const tili_io *io = m_file->Io();
-    return (io->write(io->context, entry->second, data, BlockBytes(band), &err) &&
-            io->flush(io->context, &err)) ||
-           Report(err, m_scratch.Path());
+    place.isWhole = io->write(io->context, place.offset, data, BlockBytes(band), &err) &&
+                    io->flush(io->context, &err);
+    return place.isWhole || Report(err, m_scratch.Path());
 }
 
 bool BlockStage::Get(GDALRasterBand &band, int column, int row, void *data)
 {
     const Lock lock(m_lock);
+    const Place &place = m_places[&band][{row, column}];
     tili_error err{};
-    return tili_io_read(m_file->Io(), m_offsets[&band][{row, column}], data, BlockBytes(band),
-                        &err) ||
+    if (!place.isWhole)
+        tili_error_set(&err, TILI_IO_FAILED,
+                       "block (%d, %d) was lost when a write failed; write all of it again", column,
+                       row);
+    return (place.isWhole &&
+            tili_io_read(m_file->Io(), place.offset, data, BlockBytes(band), &err)) ||
            Report(err, m_scratch.Path());
 }
 
@@ -45,8 +56,8 @@ bool BlockStage::Has(GDALRasterBand &band, int column, int row)
 bool BlockStage::HasAnyIn(GDALRasterBand &band, tili_rect blocks)
 {
     const Lock lock(m_lock);
-    const auto found = m_offsets.find(&band);
-    return found != m_offsets.end() &&
+    const auto found = m_places.find(&band);
+    return found != m_places.end() &&
            AnyIn(found->second, blocks, [](const auto &entry) { return entry.first; });
 }
 
@@ -54,7 +65,7 @@ std::vector<BlockStage::Position> BlockStage::PositionsOf(GDALRasterBand &band)
 {
     const Lock lock(m_lock);
     std::vector<Position> positions;
-    for (const auto &[position, offset] : m_offsets[&band])
+    for (const auto &[position, place] : m_places[&band])
         positions.push_back(position);
     return positions;
 }
@@ -62,7 +73,7 @@ std::vector<BlockStage::Position> BlockStage::PositionsOf(GDALRasterBand &band)
 void BlockStage::Clear()
 {
     const Lock lock(m_lock);
-    m_offsets.clear();
+    m_places.clear();
     m_end = 0;
 }
 

@@ -30,10 +30,16 @@ class BlockStage
     void Clear();
 
   private:
+    struct Place
+    {
+        uint64_t offset;
+        bool isWhole; // GDAL drops a block even if we could not store it
+    };
+
     ScratchPath m_scratch;
     std::recursive_mutex m_lock; // any thread may push a block out of GDAL's cache
     std::unique_ptr<VsiFile> m_file;
-    std::map<GDALRasterBand *, std::map<Position, uint64_t>> m_offsets;
+    std::map<GDALRasterBand *, std::map<Position, Place>> m_places;
     uint64_t m_end = 0;
 };
 

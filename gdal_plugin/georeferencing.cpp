@@ -6,7 +6,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <deque>
+#include <string_view>
 
 namespace tili
 {
@@ -20,6 +22,40 @@ static bool SwapsAxes(const OGRSpatialReference *crs)
         return false;
     const std::vector<int> &mapping = crs->GetDataAxisToSRSAxisMapping();
     return !mapping.empty() && std::abs(mapping[0]) == 2;
+}
+
+// Slashes as in "WGS 84 / UTM" and "1/3" separate no folders.
+static bool HasFolder(std::string_view text)
+{
+    const auto isDigit = [&](size_t at) { return at < text.size() && isdigit(text[at] & 0xFF); };
+    for (size_t at = 0; at < text.size(); at++)
+        if (text[at] == '\\' || (text[at] == '/' && text.substr(at + 1, 1) != " " &&
+                                 !(isDigit(at - 1) && isDigit(at + 1))))
+            return true;
+    return false;
+}
+
+// PROJ opens what PARAMETERFILE, EXTENSION and GEOIDMODEL name, and the files of a PROJ string
+// within any text. Only the first field of a node, which is a name, a remark or a URI, is harmless.
+static bool NamesPath(std::string_view wkt)
+{
+    const bool hasCurlyQuotes = wkt.find("\xE2\x80\x9C") != wkt.npos; // which PROJ also takes
+    bool isQuoted = false, isFirst = false;
+    for (size_t start = 0, end = 0; end <= wkt.size(); end++)
+    {
+        const char letter = end < wkt.size() ? wkt[end] : '\0';
+        isQuoted = isQuoted != (letter == '"');
+        if (letter && (isQuoted || !strchr("[](),", letter)))
+            continue;
+        const std::string_view field = wkt.substr(start, end - start);
+        const bool isName = isFirst && !hasCurlyQuotes &&
+                            CPLString(std::string(field)).ifind("\"PROJ ") == std::string::npos;
+        if (HasFolder(isName ? field.substr(std::min(field.find('='), field.size())) : field))
+            return true;
+        isFirst = letter == '[' || letter == '(';
+        start = end + 1;
+    }
+    return false;
 }
 
 // SetFromUserInput is out of the question: it opens paths and URLs.
@@ -65,6 +101,13 @@ static OGRSpatialReference ReadCrs(uint32_t encoding, const char *text, double e
     crs.SetAxisMappingStrategy(OAMS_TRADITIONAL_GIS_ORDER);
     if (!encoding)
         return crs;
+    if (encoding == TILI_4CC("wkt2") && NamesPath(text))
+    {
+        CPLError(CE_Warning, CPLE_AppDefined,
+                 "%s: its CRS is ignored, since it names a path or URL; assign one with -a_srs",
+                 path.c_str());
+        return crs;
+    }
     bool known;
     {
         const CPLErrorStateBackuper restoresLastError;
@@ -138,6 +181,8 @@ void LoadGeoreferencing(const Container &container, GDALDataset &dataset)
     tili_error err{};
     const bool ok = tili_read_geo(&container.Heif(), layer->item->id, &geo, &err);
     const Owned<tili_tie_point, free> points(geo.points);
+    if (err.status == TILI_NO_MEMORY)
+        throw std::bad_alloc();
     if (!ok)
         return CPLError(CE_Warning, CPLE_AppDefined, "%s: its georeferencing is ignored: %s",
                         container.Path().c_str(), err.message);
@@ -287,6 +332,10 @@ bool SetGeoreferencing(GDALDataset &source, tili_heif &heif, uint32_t image, til
     {
         const auto uri = CompactUri(*crs);
         text = uri ? *uri : Wkt2(*crs);
+        if (!uri && NamesPath(text))
+            CPLError(CE_Warning, CPLE_NotSupported,
+                     "the CRS names a path or URL, so this driver will ignore it on reading; put "
+                     "the grid in PROJ's data folder and assign the CRS with its bare name");
         geo.crs_encoding = uri ? TILI_4CC("curi") : TILI_4CC("wkt2");
         geo.crs = text.c_str();
         geo.epoch = crs->GetCoordinateEpoch();

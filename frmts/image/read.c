@@ -180,7 +180,9 @@ static void list_ranges(const tili_request *job, bool of_index, tili_range_list 
     if (of_index && image->ops->list_index)
         image->ops->list_index(image, index_of(job), ranges, &ignored);
     if (!of_index && image->ops->locate &&
-        image->ops->locate(image, index_of(job), &tile, &ignored) && tile.state == TILI_TILE_CODED)
+        image->ops->locate(image, index_of(job), &tile, &ignored) &&
+        tile.state == TILI_TILE_CODED &&
+        tili_within_limit(&image->heif->limits, TILI_MAX_BYTES, tile.range.size, &ignored))
         tili_item_locate(image->heif, tile.item, tile.range, ranges, &ignored);
     if (image->validity)
         list_ranges(&(tili_request){image->validity, job->plane, job->window, job->view}, of_index,
