@@ -107,32 +107,57 @@ class FeatureLayer final : public RegionLayer
 
     OGRFeatureUniquePtr Next() override
     {
+        // Features that follow each other lie in different blocks, so each would miss the cache.
+        constexpr size_t AHEAD = 4;
+        if (m_next + AHEAD < m_listed.count)
+        {
+            const tili_span soon = m_listed.at[m_next + AHEAD];
+            __builtin_prefetch(soon.data);
+            __builtin_prefetch(soon.data + soon.size - 1);
+        }
         return m_next < m_listed.count ? FeatureOf(m_listed.at[m_next++]) : nullptr;
     }
 
-    static const tili_feature *Search(const FeatureList &list, GIntBig id)
+    static GIntBig IdOf(tili_span record)
     {
-        const tili_feature *found = std::partition_point(
-            list.at, list.at + list.count, [&](const tili_feature &each) { return each.id < id; });
-        return found < list.at + list.count && found->id == id ? found : nullptr;
+        return tili_feature_of(record).id;
+    }
+
+    static bool HasLowerId(tili_span a, tili_span b)
+    {
+        return IdOf(a) < IdOf(b);
+    }
+
+    // It may miss the feature in a list that is not sorted by ID.
+    static const tili_span *Search(const FeatureList &list, GIntBig id)
+    {
+        size_t low = 0;
+        for (size_t high = list.count; high - low > 1;)
+        {
+            const size_t middle = low + (high - low) / 2;
+            (IdOf(list.at[middle]) <= id ? low : high) = middle;
+        }
+        return list.count && IdOf(list.at[low]) == id ? &list.at[low] : nullptr;
     }
 
     // IDs mostly rise with the order, so a feature that was just on view costs no further read.
     OGRFeatureUniquePtr Find(GIntBig id) override
     {
-        if (const tili_feature *found = Search(m_listed, id))
+        if (const tili_span *found = Search(m_listed, id))
             return FeatureOf(*found);
-        if (m_byId.count == 0 && List(nullptr, m_byId))
-            std::sort(m_byId.at, m_byId.at + m_byId.count,
-                      [](const tili_feature &a, const tili_feature &b) { return a.id < b.id; });
-        const tili_feature *found = Search(m_byId, id);
+        if (m_byId.count == 0 && List(nullptr, m_byId) &&
+            !std::is_sorted(m_byId.at, m_byId.at + m_byId.count, HasLowerId))
+            std::sort(m_byId.at, m_byId.at + m_byId.count, HasLowerId);
+        const tili_span *found = Search(m_byId, id);
         return found ? FeatureOf(*found) : nullptr;
     }
 
-    OGRFeatureUniquePtr FeatureOf(const tili_feature &stored)
+    OGRFeatureUniquePtr FeatureOf(tili_span record)
     {
+        const tili_feature stored = tili_feature_of(record);
         OGRFeatureUniquePtr feature = NewFeature(stored.id);
-        tili_error err{};
+        tili_error err;
+        err.status = TILI_OK; // zeroing the message too would show in a scan
         if (stored.geometry.size && tili_unpack_geometry(stored.geometry, &m_map, &m_wkb, &err))
             feature->SetGeometryDirectly(GeometryOf(m_wkb, &err).release());
         if (!UnpackValues(stored.values, *feature))

@@ -76,7 +76,7 @@ def least(runs: int, *works: Work) -> list[float]:
 def scan(path: Path) -> None:
     """The query makes GDAL build every feature, without Python's cost for each."""
     dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
-    query = "SELECT COUNT(height), MAX(label), SUM(OGR_GEOM_AREA) FROM crowns"
+    query = "SELECT COUNT(height), COUNT(label), SUM(OGR_GEOM_AREA) FROM crowns"
     result = dataset.ExecuteSQL(query, dialect="OGRSQL")
     result.GetNextFeature()
     dataset.ReleaseResultSet(result)
@@ -144,7 +144,7 @@ def measure(folder: Path, count: int) -> None:
     report_structure(annotated)
     print(f"  size: {size / package.stat().st_size:.2f}x of GeoPackage ({size / 1e6:.1f} MB)")
     print(f"  writing: {writing / count * 1e6:.1f} us a polygon")
-    ours, theirs = least(3, lambda: scan(annotated), lambda: scan(package))
+    ours, theirs = least(5, lambda: scan(annotated), lambda: scan(package))
     print(
         f"  full scan: {ours / theirs:.2f}x of GeoPackage ({ours / count * 1e6:.2f} us a polygon)"
     )

@@ -252,31 +252,54 @@ static bool load_blocks(tili_features *features, tili_feature_layer *layer,
     return true;
 }
 
-/* A list of a whole layer needs no sorting: each feature goes straight to its place. */
+static tili_feature get_feature(tili_cursor *cursor)
+{
+    tili_feature feature;
+    feature.order = tili_get_varint(cursor);
+    feature.id = (int64_t)(feature.order + (uint64_t)tili_get_signed_varint(cursor));
+    feature.geometry = tili_get_counted(cursor);
+    feature.values = tili_get_counted(cursor);
+    return feature;
+}
+
+tili_feature tili_feature_of(tili_span record)
+{
+    tili_cursor cursor = tili_cursor_on(record);
+    return get_feature(&cursor);
+}
+
+/* A list of a whole layer needs no sorting: each record goes straight to its place. */
 static bool list_block(const tili_feature_block *block, uint64_t total, bool whole,
                        tili_feature_list *list, tili_error *err)
 {
     tili_cursor cursor = {block->plain, (size_t)block->plain_size, false};
     for (uint64_t i = 0; i < block->count; i++)
     {
-        tili_feature feature;
-        feature.order = tili_get_varint(&cursor);
-        feature.id = (int64_t)(feature.order + (uint64_t)tili_get_signed_varint(&cursor));
-        feature.geometry = tili_get_counted(&cursor);
-        feature.values = tili_get_counted(&cursor);
-        if (cursor.overrun || feature.order >= total ||
-            (whole && list->at[feature.order].values.data))
+        const uint8_t *start = cursor.data;
+        const uint64_t order = get_feature(&cursor).order;
+        if (cursor.overrun || order >= total)
             return fail_damaged("list of features", err);
-        list->at[whole ? feature.order : list->count] = feature;
+        list->at[whole ? order : list->count] = (tili_span){start, (size_t)(cursor.data - start)};
         list->count++;
     }
     return true;
 }
 
+/* Two records that claim one place leave another empty. */
+static bool check_filled(const tili_feature_list *list, tili_error *err)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (!list->at[i].data)
+            return fail_damaged("list of features", err);
+    return true;
+}
+
 static int by_order(const void *left, const void *right)
 {
-    const tili_feature *a = left, *b = right;
-    return (a->order > b->order) - (a->order < b->order);
+    tili_cursor first = tili_cursor_on(*(const tili_span *)left),
+                second = tili_cursor_on(*(const tili_span *)right);
+    const uint64_t a = tili_get_varint(&first), b = tili_get_varint(&second);
+    return (a > b) - (a < b);
 }
 
 bool tili_list_features(tili_features *features, tili_feature_layer *layer,
@@ -294,7 +317,7 @@ bool tili_list_features(tili_features *features, tili_feature_layer *layer,
     for (size_t i = 0; ok && i < layer->block_count; i++)
         if (is_wanted(&layer->blocks[i], window))
             ok = list_block(&layer->blocks[i], layer->count, whole, list, err);
-    if (!ok)
+    if (!ok || !check_filled(list, err))
     {
         list->count = 0;
         return tili_fail_in(err, "feature item %u", features->item->id);

@@ -79,9 +79,12 @@ typedef struct tili_feature
     tili_span values;   /* for tili_get_value, one for each field */
 } tili_feature;
 
+/* `record` is from a tili_feature_list, which has checked it. */
+tili_feature tili_feature_of(tili_span record);
+
 typedef struct tili_feature_list
 {
-    tili_feature *at; /* for free(), also after a failure */
+    tili_span *at; /* records; for free(), also after a failure */
     size_t count;
 } tili_feature_list;
 

@@ -63,7 +63,7 @@ void tili_feature_writer_destroy(tili_feature_writer *writer)
 static bool check_size(const tili_feature_writer *writer, tili_error *err)
 {
     const uint64_t size = TILI_MAX(writer->plain_size + writer->records.size,
-                                   writer->entry_count * sizeof(tili_feature));
+                                   writer->entry_count * sizeof(tili_span));
     return tili_buffer_check(&writer->records, err) &&
            tili_within_limit(writer->limits, TILI_MAX_BYTES, size, err);
 }

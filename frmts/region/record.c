@@ -30,7 +30,7 @@ void tili_put_signed_varint(tili_buffer *out, int64_t value)
     tili_put_varint(out, value < 0 ? ~((uint64_t)value << 1) : (uint64_t)value << 1);
 }
 
-uint64_t tili_get_varint(tili_cursor *cursor)
+static uint64_t get_long_varint(tili_cursor *cursor)
 {
     uint64_t value = 0;
     for (unsigned shift = 0; shift < 64 && cursor->left; shift += 7)
@@ -45,10 +45,31 @@ uint64_t tili_get_varint(tili_cursor *cursor)
     return 0;
 }
 
+/* Most numbers take one byte or two, in no pattern, so a branch between those would be costly. */
+static inline uint64_t get_varint(tili_cursor *cursor)
+{
+    const uint8_t *data = cursor->data;
+    if (cursor->left < 2 || data[0] & data[1] & 0x80)
+        return get_long_varint(cursor);
+    const unsigned more = data[0] >> 7;
+    cursor->data += 1 + more;
+    cursor->left -= 1 + more;
+    return (data[0] & 0x7FU) | (data[1] * more) << 7;
+}
+
+static inline uint64_t from_zigzag(uint64_t value)
+{
+    return value >> 1 ^ (0 - (value & 1));
+}
+
+uint64_t tili_get_varint(tili_cursor *cursor)
+{
+    return get_varint(cursor);
+}
+
 int64_t tili_get_signed_varint(tili_cursor *cursor)
 {
-    const uint64_t value = tili_get_varint(cursor);
-    return (int64_t)(value & 1 ? ~(value >> 1) : value >> 1);
+    return (int64_t)from_zigzag(get_varint(cursor));
 }
 
 void tili_put_counted(tili_buffer *out, tili_span bytes)
@@ -131,8 +152,8 @@ static void unpack_points(unpacker *u, uint32_t count, unsigned extras)
     uint8_t *to = tili_buffer_extend(u->wkb, (uint64_t)count * size);
     for (uint32_t i = 0; to && i < count; i++, to += size)
     {
-        u->x += (uint64_t)tili_get_signed_varint(&u->in);
-        u->y += (uint64_t)tili_get_signed_varint(&u->in);
+        u->x += from_zigzag(get_varint(&u->in));
+        u->y += from_zigzag(get_varint(&u->in));
         const tili_point point =
             tili_map_point(&u->map, (double)(int64_t)u->x, (double)(int64_t)u->y);
         const double position[2] = {point.x, point.y};

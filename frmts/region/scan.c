@@ -46,10 +46,11 @@ static void scan_features(scanner *s, const tili_catalogue *catalogue)
         tili_list_features(features, &features->layers[layer], NULL, &list, &s->ignored);
         for (size_t i = 0; s->left && i < list.count; i++, s->left--)
         {
-            for (tili_cursor values = tili_cursor_on(list.at[i].values); values.left;)
+            const tili_feature feature = tili_feature_of(list.at[i]);
+            for (tili_cursor values = tili_cursor_on(feature.values); values.left;)
                 tili_get_value(&values);
-            s->made += tili_unpack_geometry(list.at[i].geometry, &features->to_pixels, &s->wkb,
-                                            &s->ignored);
+            s->made +=
+                tili_unpack_geometry(feature.geometry, &features->to_pixels, &s->wkb, &s->ignored);
         }
         free(list.at);
     }
