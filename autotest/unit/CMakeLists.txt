@@ -1,0 +1,27 @@
+# Tests of the core alone, as a project of its own. doc/testing.md says how to run them.
+cmake_minimum_required(VERSION 3.18)
+project(gdal-tili-unit LANGUAGES C)
+
+set(CMAKE_C_STANDARD 11)
+set(TILI_SANITIZE thread CACHE STRING "Sanitizers to build with")
+
+add_compile_options(-Wall -Wextra -Werror -O1 -g)
+if(TILI_SANITIZE)
+  add_compile_options(-fsanitize=${TILI_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${TILI_SANITIZE})
+  add_compile_definitions(TILI_SANITIZED)
+endif()
+add_subdirectory(../../frmts frmts)
+
+enable_testing()
+foreach(name base pool threads)
+  add_executable(test_${name} test_${name}.c memory_file.c)
+  target_link_libraries(test_${name} PRIVATE tili_core)
+  add_test(NAME ${name} COMMAND test_${name})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 300)
+endforeach()
+
+if(TILI_SANITIZE STREQUAL "thread")
+  add_test(NAME a_race_is_seen COMMAND test_pool race)
+  set_tests_properties(a_race_is_seen PROPERTIES PASS_REGULAR_EXPRESSION "data race")
+endif()
