@@ -103,7 +103,7 @@ def test_layers_keep_names_and_types(out, package):
     types = {name: dataset.GetLayer(name).GetGeomType() for name in layer_names(out)}
     assert types == {"Forêt": ogr.wkbPolygon, "regions": ogr.wkbPoint25D, "notes": ogr.wkbNone}
     assert dataset.GetLayer("Forêt").GetExtent() == (10, 60.5, 10, 70)
-    with fiona.open(out, layer="Forêt") as collection:
+    with fiona.open(out, layer="Forêt", allow_unsupported_drivers=True) as collection:
         assert [f["properties"]["label"] for f in collection] == ["a"]
     write(out, BLANK, REGIONS=package, REGIONS_LAYERS="regions")
     assert layer_names(out) == ["regions"]
