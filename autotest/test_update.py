@@ -261,3 +261,31 @@ def test_killed_before_every_write(tmp_path, out, job):
         np.testing.assert_array_equal(open_tili(out).ReadAsArray(), old // 2)
         assert open_tili(out).GetMetadataItem("AFTER") == "kill"
     assert result.returncode == 0 and len(states) == (4 if job == "warp" else 2)
+
+
+def test_fill_shows_at_once(out):
+    write(out, photo(256, 256), BLOCKSIZE=32)
+    dataset = updating(out)
+    for band in bands(dataset):
+        band.Fill(7)
+    assert (dataset.ReadAsArray() == 7).all()
+
+
+def test_a_copy_through_a_vrt_has_the_unsaved_edits(tmp_path, out):
+    write(out, photo(256, 256), BLOCKSIZE=32)
+    dataset = updating(out)
+    dataset.WriteArray(np.full((3, 40, 40), 9, np.uint8))
+    copy = gdal.Translate(str(tmp_path / "b.heif"), dataset, format="TILI", outputSRS="EPSG:4326")
+    assert (copy.ReadAsArray(0, 0, 40, 40) == 9).all()
+
+
+@pytest.mark.parametrize("arguments", [["-clean"], ["2", "4"]])
+def test_regions_and_metadata_outlive_the_preview(tmp_path, out, arguments):
+    (tmp_path / "trees.csv").write_text('WKT,name\n"POINT (5 7)",oak\n')
+    source = raster(photo())
+    source.SetMetadata({"A": "b"})
+    write(out, source, BLOCKSIZE=64, LAYOUT="MIXED", REGIONS=tmp_path / "trees.csv")
+    run("gdaladdo", out, *arguments)
+    dataset = open_tili(out, gdal.OF_RASTER | gdal.OF_VECTOR)
+    assert dataset.GetMetadata() == {"A": "b"}
+    assert [feature["name"] for feature in dataset.GetLayerByName("trees")] == ["oak"]

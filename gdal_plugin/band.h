@@ -30,6 +30,12 @@ class Band : public GDALPamRasterBand
 
     CPLErr CreateMaskBand(int flags) override { return m_level.Root().CreateMaskBand(flags); }
 
+    // GDAL fills its cache without a call of IRasterIO.
+    CPLErr Fill(double real, double imaginary) override
+    {
+        return m_level.Root().TakesPixels() ? GDALPamRasterBand::Fill(real, imaginary) : CE_Failure;
+    }
+
     bool IsMaskBand() const override { return m_level.IsMask() || GDALPamRasterBand::IsMaskBand(); }
 
     const char *GetMetadataItem(const char *name, const char *domain) override;

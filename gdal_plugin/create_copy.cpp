@@ -8,6 +8,7 @@
 #include "overwrite.h"
 #include "pam_xml.h"
 #include "regions.h"
+#include "vrt.h"
 
 namespace tili
 {
@@ -33,6 +34,7 @@ static std::unique_ptr<RasterSource> Prepare(const WriteRequest &request, const 
 {
     GDALDataset &source = *request.source;
     const Progress progress = {request.progress, request.progressData};
+    FlushSourcesOfVrt(source);
     std::unique_ptr<CodedSource> coded =
         source.GetRasterCount() ? OpenHeifMosaic(source, blueprint, progress) : nullptr;
     if (!coded && options.compress == TILI_JPEG)

@@ -57,8 +57,11 @@ GDALDataset *Dataset::Open(GDALOpenInfo *info)
     if (info->nOpenFlags & GDAL_OF_VECTOR && info->eAccess == GA_ReadOnly &&
         !OpenRegionLayers(*dataset, info->papszOpenOptions, dataset->m_layers))
         return nullptr;
-    return info->nOpenFlags & GDAL_OF_RASTER || !dataset->m_layers.empty() ? dataset.release()
-                                                                           : nullptr;
+    if (info->nOpenFlags & GDAL_OF_RASTER || !dataset->m_layers.empty())
+        return dataset.release();
+    if (info->nOpenFlags & GDAL_OF_VERBOSE_ERROR)
+        Refuse("%s has no regions; open it as a raster", target->path.c_str());
+    return nullptr;
 }
 
 static GDALColorInterp InterpretationOf(const Band &band)

@@ -74,6 +74,8 @@ static uint64_t AreaOf(const tili_heif &heif, uint32_t id)
 // An overview goes with its auxiliary images and its tile items. `heir` takes over as primary.
 static bool RemoveImage(tili_heif &heif, uint32_t image, uint32_t heir, tili_error *err)
 {
+    if (heif.primary == image && !tili_move_descriptions(&heif, image, heir, err))
+        return false;
     std::vector<uint32_t> ids = {image};
     const tili_references parts = tili_references_to(&heif, image, "auxl");
     for (size_t i = 0; i < parts.count; i++)

@@ -3,6 +3,8 @@
 #include "option_names.h"
 #include "xml.h"
 
+#include "vrtdataset.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -88,6 +90,27 @@ std::optional<VrtPieces> PiecesOfVrt(GDALDataset &dataset)
     }
     pieces.mask = PiecesOfBand(CPLGetXMLNode(root.get(), "MaskBand.VRTRasterBand"), dataset);
     return pieces;
+}
+
+void FlushSourcesOfVrt(GDALDataset &dataset)
+{
+    auto *band = dataset.GetRasterCount() && !*dataset.GetDescription()
+                     ? dynamic_cast<VRTSourcedRasterBand *>(dataset.GetRasterBand(1))
+                     : nullptr;
+    if (!band)
+        return;
+#if TILI_GDAL_AT_LEAST(3, 12)
+    const auto &sources = band->m_papoSources;
+#else
+    const std::vector<VRTSource *> sources(band->papoSources, band->papoSources + band->nSources);
+#endif
+    for (const auto &source : sources)
+    {
+        const auto *simple = dynamic_cast<const VRTSimpleSource *>(&*source);
+        GDALRasterBand *shown = simple ? simple->GetRasterBand() : nullptr;
+        if (shown && shown->GetDataset() && shown->GetDataset()->GetAccess() == GA_Update)
+            GDALFlushCache(shown->GetDataset());
+    }
 }
 
 // Whether `pieces` are those of `model`, but plain and of this band.

@@ -31,6 +31,9 @@ struct VrtPieces
 // Nothing if the dataset is no VRT.
 std::optional<VrtPieces> PiecesOfVrt(GDALDataset &dataset);
 
+// Saves the edits of the open datasets that a VRT in memory shows, since we read their files.
+void FlushSourcesOfVrt(GDALDataset &dataset);
+
 // Whether each band shows the band of its number of the same files, with unchanged values.
 bool PassesBandsOn(const VrtPieces &pieces, GDALDataset &vrt);
 
