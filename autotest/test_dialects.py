@@ -335,7 +335,7 @@ def test_written_dialects_follow_their_specification(out, name, dialect):
     assert (tiling.dialect, tiling.tile, tiling.codec) == (dialect, (32, 32), "unci")
     assert tiling.find("cmpC")[4:8] == b"zlib"
     for tile, cell in zip(tiling.tiles, cut(pixels, (32, 32)), strict=True):
-        assert zlib.decompress(tile) == cell.transpose(1, 2, 0).tobytes()
+        assert zlib.decompress(tile) == planar(cell)
 
     (group,) = heif.groups
     assert [heif.items[id].size for id in group.entities] == [(25, 18), (50, 35), (100, 70)]

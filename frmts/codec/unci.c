@@ -227,14 +227,8 @@ static bool encode(void *opaque, const tili_encoding *encoding, const tili_pictu
     if (!memory)
         return false;
     uint8_t *channels[TILI_MAX_CHANNELS];
-    tili_view view = tili_planar_view(memory, format, picture->width, picture->height, channels);
-    if (tili_unci_interleaves(format))
-    {
-        for (unsigned c = 0; c < format.channels; c++)
-            channels[c] = memory + c;
-        view.step *= format.channels;
-        view.stride *= format.channels;
-    }
+    const tili_view view =
+        tili_planar_view(memory, format, picture->width, picture->height, channels);
     if (!tili_picture_copy(picture, (tili_rect){0, 0, picture->width, picture->height}, view, err))
         return false;
     tili_swap_big_endian(memory, plain->size / word_size(format), word_size(format));

@@ -298,7 +298,7 @@ static bool check_words(const tili_unci_layout *layout, tili_error *err)
 
 bool tili_parse_unci_layout(const tili_coding *coding, tili_unci_layout *layout, tili_error *err)
 {
-    /* TILI_MAX_BYTES bounds the pixels; this bounds the padding around them. */
+    /* Padding costs time too. */
     enum
     {
         MAX_PADDING_FACTOR = 64,
@@ -323,12 +323,6 @@ bool tili_parse_unci_layout(const tili_coding *coding, tili_unci_layout *layout,
     return check_words(layout, err);
 }
 
-/* libheif reads signed, float and deep samples only when they are planar. */
-bool tili_unci_interleaves(tili_format format)
-{
-    return format.channels > 1 && format.bytes == 1 && format.number == TILI_UNSIGNED;
-}
-
 /* 'zlib' rather than 'defl': its checksum catches damage. */
 uint32_t tili_unci_compression(tili_compress compress)
 {
@@ -350,7 +344,8 @@ void tili_put_unci_config(const tili_encoding *encoding, tili_buffer *out)
         tili_put(out, 0, 1);
     }
     tili_put(out, SAMPLING_NONE, 1);
-    tili_put(out, tili_unci_interleaves(format) ? TILI_BY_PIXEL : TILI_BY_COMPONENT, 1);
+    /* Planes are what GDAL caches, and libheif reads signed and float samples in no other way. */
+    tili_put(out, TILI_BY_COMPONENT, 1);
     tili_put_zeros(out, 22); /* big-endian, with no blocks, padding or inner tiles */
 }
 

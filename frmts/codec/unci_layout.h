@@ -49,7 +49,6 @@ void tili_unci_tiling(tili_span uncC, uint64_t *columns, uint64_t *rows);
 uint32_t tili_half_to_float_bits(uint64_t half);
 
 /* The layout that we write. */
-bool tili_unci_interleaves(tili_format format);
 uint32_t tili_unci_compression(tili_compress compress);
 void tili_put_unci_config(const tili_encoding *encoding, tili_buffer *out);
 void tili_put_unci_components(const tili_encoding *encoding, tili_buffer *out);
