@@ -3,7 +3,19 @@
 import numpy as np
 import pytest
 from osgeo import gdal
-from support import CODECS, decoded_tiles, level, open_tili, option_list, photo, raster, run, write
+from support import (
+    CODECS,
+    decoded_tiles,
+    gdal_warnings,
+    level,
+    open_tili,
+    option_list,
+    photo,
+    psnr,
+    raster,
+    run,
+    write,
+)
 
 
 def level_count(dataset):
@@ -218,3 +230,20 @@ def test_files_of_libheif(corpus, out, name):
     source, copy = open_tili(path), open_tili(out)
     assert (codec_of(copy), copy.GetRasterBand(1).GetBlockSize()) == (codec_of(source), [128, 128])
     assert_same_levels(copy, source)
+
+
+def test_an_overview_opened_alone_is_coded_anew(tmp_path, out):
+    path, options = str(tmp_path / "a.tif"), ["COMPRESS=JPEG", "TILED=YES"]
+    gdal.Translate(path, scene(width=600, height=600), creationOptions=options)
+    run("gdaladdo", "-ro", "--config", "COMPRESS_OVERVIEW", "JPEG", path, 2)
+    overview = gdal.OpenEx(path, open_options=["OVERVIEW_LEVEL=0"])
+    side = overview.GetRasterBand(1).GetBlockSize()[0]
+    copy = write(out, overview, COMPRESS="JPEG", BLOCKSIZE=side)
+    assert psnr(copy.ReadAsArray(), overview.ReadAsArray()) > 30
+
+
+def test_another_tile_size_warns_of_the_loss(tmp_path, out):
+    source = write(tmp_path / "a.heif", scene(), COMPRESS="JPEG", BLOCKSIZE=64)
+    with gdal_warnings() as warnings:
+        assert codec_of(write(out, source, BLOCKSIZE=32)) == "JPEG"
+    assert "coded anew" in warnings[0]

@@ -4,6 +4,7 @@ import base64
 import math
 import struct
 
+import boxes
 import numpy as np
 import pytest
 from osgeo import gdal
@@ -270,7 +271,8 @@ def test_later_statistics_go_to_a_sidecar(tmp_path, out):
 def test_a_foreign_sidecar_adds_to_the_file(tmp_path, out):
     write(out, rich_raster())
     (tmp_path / "out.heif.aux.xml").write_text(
-        '<PAMDataset><GeoTransform>1,2,0,3,0,-2</GeoTransform><PAMRasterBand band="1"><Metadata><MDI key="A">b</MDI></Metadata></PAMRasterBand></PAMDataset>'
+        '<PAMDataset><GeoTransform>1,2,0,3,0,-2</GeoTransform><PAMRasterBand band="1">'
+        '<Metadata><MDI key="A">b</MDI></Metadata></PAMRasterBand></PAMDataset>'
     )
     dataset = open_tili(out)
     band = dataset.GetRasterBand(1)
@@ -304,3 +306,34 @@ def test_metadata_cannot_name_another_file(tmp_path, out):
     dataset = open_tili(out)
     assert dataset.GetRasterBand(1).GetOverviewCount() == 0
     assert not dataset.GetMetadata("OVERVIEWS")
+
+
+@pytest.mark.parametrize(
+    "encoding, template",
+    [
+        (b"curi", "[a +proj=longlat +type=crs +x=:b +nadgrids={}]"),
+        (b"crsu", "http://www.opengis.net/def/crs/a +proj=longlat +type=crs +x=/0/b +nadgrids=g"),
+        (b"wkt2", 'GEOGCS["x",DATUM["x",SPHEROID["x",6e6,0],EXTENSION["PROJ4_GRIDS","{}"]]]'),
+    ],
+)
+def test_a_crs_cannot_name_another_file(out, encoding, template):
+    heif = boxes.Heif()
+    mcrs = boxes.full_box("mcrs", encoding, boxes.text(template.format("/no/grid")))
+    heif.add_unci(photo(4, 4), [mcrs])
+    with gdal_warnings() as warnings:
+        assert open_tili(heif.save(out)).GetSpatialRef() is None
+    assert "its CRS" in warnings[0]
+
+
+def test_what_is_not_kept_gets_a_warning(out):
+    source = raster(photo(4, 4)[[0, 1, 2, 0]])
+    source.GetRasterBand(4).SetMetadataItem("ALPHA", "PREMULTIPLIED", "IMAGE_STRUCTURE")
+    with gdal_warnings() as warnings:
+        write(out, source)
+    assert "premultiplied" in warnings[0]
+
+
+def test_the_quoted_name_sees_the_sidecar(out):
+    write(out, photo(4, 4))
+    open_tili(out).SetMetadataItem("A", "b")
+    assert open_tili(f'TILI:"{out}"').GetMetadataItem("A") == "b"

@@ -20,7 +20,7 @@ from region_support import (
     shapes,
     vertices,
 )
-from support import crs, gdal_warnings, open_tili, photo, raster, run, write
+from support import config, crs, gdal_warnings, open_tili, photo, raster, run, write
 
 BLANK = np.zeros((200, 300), np.uint8)
 HOLED = "POLYGON ((10 10,60.5 12.0,50 70,10 10),(40 20,50 20,45 30,40 20))"
@@ -374,3 +374,31 @@ def test_real_annotations(out, corpus):
     write(out, image, REGIONS=data / "OSBS_029.csv", REGIONS_CRS="PIXEL")
     expected = np.loadtxt(data / "OSBS_029.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3, 4))
     assert np.array_equal(boxes_of(out, REGIONS_CRS="PIXEL"), expected)
+
+
+def test_a_geometry_past_the_limit_is_neither_written_nor_read(out, tmp_path):
+    layer = save_layer(tmp_path / "a.gpkg", [("LINESTRING (0 0,1 1,2 0,3 1,4 0)", "a")])
+    pixels = np.zeros((8, 8), np.uint8)
+    with config(TILI_MAX_REGION_POINTS=4), pytest.raises(RuntimeError, match="MAX_REGION_POINTS"):
+        write(out, pixels, REGIONS=layer)
+    write(out, pixels, REGIONS=layer)
+    with config(TILI_MAX_REGION_POINTS=4), pytest.raises(RuntimeError, match="MAX_REGION_POINTS"):
+        features(out)
+
+
+def test_an_sql_expression_is_no_default(out, tmp_path):
+    path = save_layer(tmp_path / "a.gpkg", [("POINT (1 1)", "a")])
+    dataset = ogr.Open(str(path), 1)
+    for name, default in {"plain": "'x'", "computed": "(strftime('%Y','now'))"}.items():
+        dataset.ExecuteSQL(f"CREATE TABLE {name}s (a TEXT DEFAULT {default})")
+        dataset.ExecuteSQL(f"INSERT INTO {name}s VALUES ('b')")
+    del dataset
+    write(out, np.zeros((8, 8), np.uint8), REGIONS=path)
+    dataset = open_tili(out, gdal.OF_VECTOR)
+    defaults = [dataset.GetLayer(name).schema[0].GetDefault() for name in ("plains", "computeds")]
+    assert defaults == ["'x'", None]
+
+
+def test_ogrinfo_of_a_file_without_regions_blames_no_update(out):
+    write(out, np.zeros((8, 8), np.uint8))
+    assert "updated" not in run("ogrinfo", out, check=False).stderr

@@ -284,10 +284,17 @@ def test_enhanced_to_422_has_no_seams(out):
         (u8(0, 2, 0, 3, 0), "cfen"),
     ],
 )
-def test_bad_enhancement_falls_back_on_its_alternative(out, data, message):
-    dataset = open_tili(enhanced(data, [Y, CB, CR], nclx()).save(out))
-    assert dataset.GetMetadataItem("ITEM_TYPE", "IMAGE_STRUCTURE") == "unci"
+def test_damaged_enhancement_is_an_error(out, data, message):
     with pytest.raises(RuntimeError, match=message):
+        open_tili(enhanced(data, [Y, CB, CR], nclx()).save(out))
+    assert rendition(out, 1).GetMetadataItem("ITEM_TYPE", "IMAGE_STRUCTURE") == "unci"
+
+
+def test_unsupported_enhancement_falls_back_on_its_alternative(out):
+    grey_alpha_depth = enhanced(u8(0, 2, 0, 5, 0, 6), [Y, CB, CR], nclx(full_range=False))
+    dataset = open_tili(grey_alpha_depth.save(out))
+    assert dataset.GetMetadataItem("ITEM_TYPE", "IMAGE_STRUCTURE") == "unci"
+    with pytest.raises(RuntimeError, match="limited-range grey"):
         rendition(out, 4)
 
 

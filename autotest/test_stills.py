@@ -98,6 +98,14 @@ def test_transforms_across_tiles_and_through_iden(out):
     assert_array_equal(dataset.ReadAsArray(), expected)
 
 
+def test_inherited_alpha_is_mirrored_once(out):
+    pixels, heif = photo(50, 30), Heif()
+    source = heif.add_unci(pixels, hidden=True)
+    heif.add_unci(pixels[0], [auxc(ALPHA)], references={"auxl": [source.id]})
+    heif.primary = heif.add("iden", b"", [ispe(50, 30), imir(0)], references={"dimg": [1]}).id
+    assert_array_equal(open_tili(heif.save(out)).ReadAsArray(), pixels[[0, 1, 2, 0], ::-1])
+
+
 def overlay_data(canvas, size, *offsets):
     return u8(0, 0) + u16(*canvas, *size) + sint(16, *offsets)
 

@@ -6,9 +6,22 @@ import sys
 import numpy as np
 import pytest
 import rasterio
+from boxes import Heif, box, f64, u32
 from osgeo import gdal
 from rasterio.windows import Window
-from support import CODECS, bands, level, open_tili, photo, psnr, raster, run, write
+from support import (
+    CODECS,
+    bands,
+    crs,
+    gdal_warnings,
+    level,
+    open_tili,
+    photo,
+    psnr,
+    raster,
+    run,
+    write,
+)
 
 
 def updating(path):
@@ -289,3 +302,50 @@ def test_regions_and_metadata_outlive_the_preview(tmp_path, out, arguments):
     dataset = open_tili(out, gdal.OF_RASTER | gdal.OF_VECTOR)
     assert dataset.GetMetadata() == {"A": "b"}
     assert [feature["name"] for feature in dataset.GetLayerByName("trees")] == ["oak"]
+
+
+def test_gdaladdo_does_not_mix_the_indices_of_a_palette(out):
+    source, palette = raster(np.tile(np.uint8([0, 2]), (64, 32))), gdal.ColorTable()
+    palette.SetColorEntry(2, (255, 0, 0))
+    source.GetRasterBand(1).SetColorTable(palette)
+    write(out, source)
+    with pytest.raises(RuntimeError, match="use NEAREST or MODE"):
+        updating(out).BuildOverviews("AVERAGE", [2])
+
+
+def test_an_unreadable_crs_is_not_erased(out):
+    write(out, raster(photo(64, 64), georeferenced=True))
+    out.write_bytes(out.read_bytes().replace(b"[EPSG:32611]", b"[EPSG:99999]"))
+    with gdal_warnings(), pytest.raises(RuntimeError, match="would erase the CRS"):
+        updating(out).BuildOverviews("AVERAGE", [2])
+    assert b"[EPSG:99999]" in Heif.load(out).primary_item.find("mcrs")
+    with gdal_warnings():
+        updating(out).SetSpatialRef(crs("EPSG:32612"))
+    assert open_tili(out).GetSpatialRef().GetAuthorityCode(None) == "32612"
+
+
+def test_a_new_geotransform_replaces_a_draft_box(out):
+    write(out, photo(4, 4))
+    heif, name = Heif.load(out), bytes.fromhex("763cf838b630440b84f8be44bf9910af")
+    heif.primary_item.properties.append(box("uuid", name, u32(1), f64(1, 0, 7, 0, -1, 8)))
+    assert open_tili(heif.save(out)).GetGeoTransform() == (7, 1, 0, 8, 0, -1)
+    updating(out).SetGeoTransform((1, 2, 0, 3, 0, -2))
+    assert open_tili(out).GetGeoTransform() == (1, 2, 0, 3, 0, -2)
+
+
+def test_the_samples_of_a_track_outlive_an_update(out):
+    write(out, photo(4, 4))
+    heif, samples = Heif.load(out), b"the first sample of a track"
+    heif.top_level += [box("moov"), box("mdat", samples)]
+    updating(heif.save(out)).SetMetadataItem("A", "b")
+    assert open_tili(out).GetMetadataItem("A") == "b" and samples in out.read_bytes()
+
+
+def test_updates_stop_while_the_file_still_opens(out):
+    write(out, photo(4, 4))
+    heif = Heif.load(out)
+    heif.top_level += [box("free")] * (2**15 - 4)
+    updating(heif.save(out)).SetMetadataItem("A", "b")
+    with pytest.raises(RuntimeError, match="too many boxes"):
+        updating(out).BuildOverviews("AVERAGE", [2])
+    assert open_tili(out).GetMetadataItem("A") == "b"

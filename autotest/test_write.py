@@ -360,3 +360,12 @@ def test_non_ascii_path_and_archive(tmp_path):
     np.testing.assert_array_equal(write(path, photo()).ReadAsArray(), photo())
     zipped = f"/vsizip/{tmp_path}/a.zip/inside.heif"
     np.testing.assert_array_equal(write(zipped, open_tili(path)).ReadAsArray(), photo())
+
+
+def test_signed_triples_of_a_cube_keep_their_order(out):
+    pixels = np.arange(-600, 0, 100, dtype=np.int16).repeat(256).reshape(6, 16, 16)
+    source = raster(pixels)
+    for index in range(6):
+        source.GetRasterBand(index + 1).SetMetadataItem("DIM_t_INDEX", str(index // 3))
+    copy = write(out, source, COMPRESS="JPEG2000", LOSSLESS="YES")
+    np.testing.assert_array_equal(copy.ReadAsArray(), pixels)

@@ -205,6 +205,13 @@ static bool LooksLikeRgb(GDALDataset &source, const std::vector<int> &bands)
     return bands.size() >= 3 && is(0, GCI_RedBand) && is(1, GCI_GreenBand) && is(2, GCI_BlueBand);
 }
 
+static bool TileHolds(const tili_encoding &encoding, uint64_t colours)
+{
+    if (!tili_codec_of(encoding.compress)->max_bits)
+        return colours < TILI_MAX_CHANNELS;
+    return colours == 1 || (colours == 3 && encoding.format.number == TILI_UNSIGNED);
+}
+
 static bool ChooseInterleave(const Options &options, const Blueprint &blueprint,
                              Interleave &interleave)
 {
@@ -212,9 +219,7 @@ static bool ChooseInterleave(const Options &options, const Blueprint &blueprint,
     const tili_encoding &encoding = blueprint.plan.encoding;
     const tili_codec *codec = tili_codec_of(encoding.compress);
     const size_t colours = blueprint.colourBands.size();
-    const bool isHeld =
-        codec->max_bits ? colours == 1 || (colours == 3 && encoding.format.number == TILI_UNSIGNED)
-                        : colours < TILI_MAX_CHANNELS;
+    const bool isHeld = TileHolds(encoding, colours);
     const bool isHandy =
         colours <= 4 || tili_mul(uint64_t{encoding.width} * encoding.height,
                                  colours * encoding.format.bytes) <= MAX_DEFAULT_TILE_BYTES;
@@ -237,7 +242,7 @@ static bool PlaceBands(GDALDataset &source, const Options &options,
     const uint64_t planes = PlaneCount(dimensions);
     const uint64_t perPlane = planes ? colours / planes : 0;
     if (!dimensions.empty() && dimensions.size() <= UINT8_MAX && perPlane * planes == colours &&
-        (perPlane == 1 || perPlane == 3 || (isUnci && perPlane < TILI_MAX_CHANNELS)))
+        TileHolds(plan.encoding, perPlane))
     {
         plan.planes = static_cast<uint32_t>(planes);
         plan.dimension_count = static_cast<unsigned>(dimensions.size());
@@ -271,21 +276,31 @@ static bool HasOwnMask(GDALRasterBand &band, bool lossless)
            (flags == 0 && band.GetDataset() && band.GetDataset()->GetRasterCount() == 1);
 }
 
-static void FindMask(GDALDataset &source, Blueprint &blueprint)
+void WarnOfLosses(GDALDataset &source, const Blueprint &blueprint)
 {
-    blueprint.plan.has_mask = HasOwnMask(*source.GetRasterBand(blueprint.colourBands[0]),
-                                         blueprint.plan.encoding.lossless);
     if (!blueprint.plan.has_mask &&
         AnyBand(source, [](GDALRasterBand *band) { return band->GetMaskFlags() == 0; }))
         CPLError(CE_Warning, CPLE_NotSupported,
                  "masks of single bands are not kept; make one the mask of all with gdal_translate "
                  "-mask mask,1");
+    const auto isPremultiplied = [](GDALRasterBand *band)
+    {
+        return EQUAL(CSLFetchNameValueDef(band->GetMetadata("IMAGE_STRUCTURE"), "ALPHA", ""),
+                     "PREMULTIPLIED");
+    };
+    if (AnyBand(source, isPremultiplied))
+        CPLError(CE_Warning, CPLE_NotSupported,
+                 "the samples are kept, but not that their alpha is premultiplied");
+}
+
+bool HasPalette(GDALDataset &dataset)
+{
+    return AnyBand(dataset, [](GDALRasterBand *band) { return band->GetColorTable() != nullptr; });
 }
 
 static bool ChooseResampling(GDALDataset &source, const Options &options, tili_plan &plan)
 {
-    const bool hasPalette =
-        AnyBand(source, [](GDALRasterBand *band) { return band->GetColorTable() != nullptr; });
+    const bool hasPalette = HasPalette(source);
     plan.resampling = options.resampling.value_or(hasPalette ? TILI_NEAREST : TILI_AVERAGE);
     if (hasPalette && !plan.encoding.lossless)
         return Refuse("lossy coding would change the indices of a palette; use COMPRESS=DEFLATE, "
@@ -409,7 +424,8 @@ bool DrawBlueprint(GDALDataset &source, const Options &options,
         !ChooseResampling(source, options, plan))
         return false;
     blueprint.FindNodata(source);
-    FindMask(source, blueprint);
+    plan.has_mask =
+        HasOwnMask(*source.GetRasterBand(blueprint.colourBands[0]), plan.encoding.lossless);
     ChooseOrder(source, plan);
     plan.dialect = options.dialect.value_or(TILI_DIALECT_LIBHEIF);
     plan.sparse = options.sparse.value_or(false);

@@ -1,4 +1,4 @@
-// A source and the creation options -> what to write. All refusals of a source are here.
+// A source and the creation options -> what to write.
 #ifndef TILI_PLUGIN_BLUEPRINT_H
 #define TILI_PLUGIN_BLUEPRINT_H
 
@@ -35,6 +35,11 @@ struct Blueprint
 // With `dimensions` (fastest first), the bands are the planes of a cube. False after an error.
 bool DrawBlueprint(GDALDataset &source, const Options &options,
                    const std::vector<uint32_t> &dimensions, Blueprint &blueprint);
+
+// Warns of what the source has and the file will not.
+void WarnOfLosses(GDALDataset &source, const Blueprint &blueprint);
+
+bool HasPalette(GDALDataset &dataset);
 
 using Size = std::pair<uint32_t, uint32_t>;
 

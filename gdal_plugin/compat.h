@@ -1,4 +1,5 @@
-// GDAL's headers, and every difference between its versions that concerns us.
+// GDAL's headers, and the differences between its versions. Only overrides of functions that a
+// version added stand elsewhere, each under TILI_GDAL_AT_LEAST.
 #ifndef TILI_PLUGIN_COMPAT_H
 #define TILI_PLUGIN_COMPAT_H
 
@@ -7,6 +8,7 @@
 #include "gdal_priv.h"
 
 #include <array>
+#include <vector>
 
 #define TILI_GDAL_AT_LEAST(major, minor) (GDAL_VERSION_NUM >= GDAL_COMPUTE_VERSION(major, minor, 0))
 
@@ -81,6 +83,17 @@ using TransformIn = const GDALGeoTransform &;
 using TransformOut = double *;
 using TransformIn = double *;
 #endif
+
+// The sources of a VRTSourcedRasterBand.
+template <typename VrtBand>
+decltype(auto) SourcesOf(VrtBand &band)
+{
+#if TILI_GDAL_AT_LEAST(3, 12)
+    return (band.m_papoSources);
+#else
+    return std::vector(band.papoSources, band.papoSources + band.nSources);
+#endif
+}
 
 // What GetMetadata returns, and what SetMetadata, Create and CreateCopy take.
 #if TILI_GDAL_AT_LEAST(3, 13)

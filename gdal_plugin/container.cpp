@@ -90,7 +90,7 @@ bool Container::Reload()
 bool Container::Load(tili_error *err)
 {
     tili_io *embedded = nullptr;
-    if (!tili_open_embedded(m_file->Io(), &embedded, err))
+    if (!tili_open_embedded(m_file->Io(), &m_limits, &embedded, err))
         return false;
     m_embedded.reset(embedded);
     m_heif.reset(tili_heif_open(embedded ? embedded : m_file->Io(), &m_limits, err));

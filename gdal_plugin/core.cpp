@@ -29,13 +29,20 @@ static CPLErrorNum ErrorNumber(tili_status status)
     }
 }
 
+std::string AsUtf8(const char *text)
+{
+    std::string result = text;
+    if (!CPLIsUTF8(text, -1))
+        std::replace_if(
+            result.begin(), result.end(), [](unsigned char byte) { return byte > 127; }, '?');
+    return result;
+}
+
 bool Report(const tili_error &err, const std::string &path)
 {
     // Python's bindings cannot show a message that is not UTF-8, and this one may quote the file.
-    const std::unique_ptr<char, Deleter<VSIFree>> ascii(
-        CPLIsUTF8(err.message, -1) ? nullptr : CPLForceToASCII(err.message, -1, '?'));
     CPLError(CE_Failure, ErrorNumber(err.status), "%s: %s", path.c_str(),
-             ascii ? ascii.get() : err.message);
+             AsUtf8(err.message).c_str());
     return false;
 }
 

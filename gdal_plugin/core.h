@@ -6,6 +6,7 @@
 
 extern "C"
 {
+#include "codec/headers.h"
 #include "heif/edit.h"
 #include "heif/geo.h"
 #include "heif/parse.h"
@@ -79,9 +80,16 @@ Result Guarded(Result failure, const Work &work)
     catch (const std::bad_alloc &)
     {
         CPLError(CE_Failure, CPLE_OutOfMemory, "out of memory");
-        return failure;
     }
+    catch (const std::exception &exception)
+    {
+        CPLError(CE_Failure, CPLE_AppDefined, "%s", exception.what());
+    }
+    return failure;
 }
+
+// Text from a file; if it is not UTF-8, what is not ASCII becomes '?'.
+std::string AsUtf8(const char *text);
 
 // The whole text as a number, or nothing.
 std::optional<int64_t> ParseInteger(const char *text);
@@ -112,6 +120,8 @@ inline tili_rect BlocksIn(tili_rect window, uint32_t blockWidth, uint32_t blockH
 }
 
 int64_t BlockBytes(GDALRasterBand &band);
+
+using GeoTransform = std::array<double, 6>;
 
 struct Progress
 {

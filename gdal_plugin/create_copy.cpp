@@ -35,9 +35,12 @@ static std::unique_ptr<RasterSource> Prepare(const WriteRequest &request, const 
     GDALDataset &source = *request.source;
     const Progress progress = {request.progress, request.progressData};
     FlushSourcesOfVrt(source);
+    // An overview opened as a dataset has the name and driver of its file, but other tiles.
+    const bool mayCopy =
+        source.GetRasterCount() && !CSLFetchNameValue(source.GetOpenOptions(), "OVERVIEW_LEVEL");
     std::unique_ptr<CodedSource> coded =
-        source.GetRasterCount() ? OpenHeifMosaic(source, blueprint, progress) : nullptr;
-    if (!coded && options.compress == TILI_JPEG)
+        mayCopy ? OpenHeifMosaic(source, blueprint, progress) : nullptr;
+    if (mayCopy && !coded && options.compress == TILI_JPEG)
         coded = OpenJpegTiff(source, blueprint, progress);
     Options settled = options;
     if (coded)
@@ -59,9 +62,13 @@ static std::unique_ptr<RasterSource> Prepare(const WriteRequest &request, const 
         if (saysNothing || blueprint.plan.level_count == 0)
             settled = options;
     }
-    return DrawBlueprint(source, settled, request.dimensions, blueprint)
-               ? std::make_unique<RasterSource>(source, blueprint, progress)
-               : nullptr;
+    if (!DrawBlueprint(source, settled, request.dimensions, blueprint))
+        return nullptr;
+    if (!blueprint.plan.encoding.lossless && !options.compress && !options.AsksForQuality())
+        CPLError(CE_Warning, CPLE_AppDefined,
+                 "the tiles are coded anew in the source's lossy codec; COMPRESS=DEFLATE would "
+                 "lose nothing");
+    return std::make_unique<RasterSource>(source, blueprint, progress);
 }
 
 bool WriteFile(const WriteRequest &request)
@@ -75,6 +82,7 @@ bool WriteFile(const WriteRequest &request)
     const auto pixels = Prepare(request, *options, blueprint);
     if (!pixels)
         return false;
+    WarnOfLosses(source, blueprint);
 
     tili_error err{};
     const Owned<tili_writer, tili_writer_destroy> writer(

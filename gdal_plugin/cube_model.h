@@ -13,8 +13,6 @@ constexpr size_t MAX_RANK = 32;
 // The type of a dimension that runs over the channels of a tile.
 constexpr const char *CHANNEL_TYPE = "CHANNEL";
 
-using GeoTransform = std::array<double, 6>;
-
 struct Attribute
 {
     std::string name;

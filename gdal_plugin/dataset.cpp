@@ -16,21 +16,29 @@ static std::unique_ptr<VsiFile> OpenFile(GDALOpenInfo &info, const Target &targe
 {
     const bool writable = info.eAccess == GA_Update;
     if (info.fpL)
-        return std::make_unique<VsiFile>(std::exchange(info.fpL, nullptr), target.path, writable);
+        return std::make_unique<VsiFile>(FileHandle(std::exchange(info.fpL, nullptr)), target.path,
+                                         writable);
     return VsiFile::Open(target.path, writable ? "r+b" : "rb");
 }
 
-static bool CheckIsUpdatable(const Container &source, unsigned flags)
+static bool CheckIsUpdatable(const Container &source)
 {
-    const char *path = source.Path().c_str();
-    if (source.IsEmbedded())
-        return Refuse(
-            "%s: a HEIF file inside a JPEG cannot be updated; copy it out with gdal_translate",
-            path);
-    return flags & (GDAL_OF_RASTER | GDAL_OF_MULTIDIM_RASTER) ||
+    return !source.IsEmbedded() ||
+           Refuse(
+               "%s: a HEIF file inside a JPEG cannot be updated; copy it out with gdal_translate",
+               source.Path().c_str());
+}
+
+// ogrinfo tries an update first, and then shows its error even for a file without regions.
+static bool CheckOpensAsVectorOnly(const GDALOpenInfo &info, bool hasLayers)
+{
+    if (!hasLayers)
+        return info.nOpenFlags & GDAL_OF_VERBOSE_ERROR &&
+               Refuse("%s has no regions; open it as a raster", info.pszFilename);
+    return info.eAccess == GA_ReadOnly ||
            Refuse("%s: only the raster can be updated; to change regions, copy the file with -co "
                   "REGIONS",
-                  path);
+                  info.pszFilename);
 }
 
 GDALDataset *Dataset::Open(GDALOpenInfo *info)
@@ -48,20 +56,19 @@ GDALDataset *Dataset::Open(GDALOpenInfo *info)
         CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s",
                  target->path.c_str(), skipped.message);
 
-    if (info->eAccess == GA_Update && !CheckIsUpdatable(*source, info->nOpenFlags))
+    if (info->eAccess == GA_Update && !CheckIsUpdatable(*source))
         return nullptr;
     std::unique_ptr<Dataset> dataset(new Dataset(std::move(source), *info));
     if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER)
         return OpenCube(std::move(dataset));
     // Layers point into the model, which an update replaces.
-    if (info->nOpenFlags & GDAL_OF_VECTOR && info->eAccess == GA_ReadOnly &&
+    const bool isRaster = info->nOpenFlags & GDAL_OF_RASTER;
+    if (info->nOpenFlags & GDAL_OF_VECTOR && (info->eAccess == GA_ReadOnly || !isRaster) &&
         !OpenRegionLayers(*dataset, info->papszOpenOptions, dataset->m_layers))
         return nullptr;
-    if (info->nOpenFlags & GDAL_OF_RASTER || !dataset->m_layers.empty())
-        return dataset.release();
-    if (info->nOpenFlags & GDAL_OF_VERBOSE_ERROR)
-        Refuse("%s has no regions; open it as a raster", target->path.c_str());
-    return nullptr;
+    if (!isRaster && !CheckOpensAsVectorOnly(*info, !dataset->m_layers.empty()))
+        return nullptr;
+    return dataset.release();
 }
 
 static GDALColorInterp InterpretationOf(const Band &band)
@@ -101,6 +108,22 @@ Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info)
     eAccess = info.eAccess;
     Dataset::SetDescription(info.pszFilename);
     KeepStateInPam();
+    try
+    {
+        Load(info);
+    }
+    catch (...)
+    {
+        nPamFlags |= GPF_NOSAVE; // or PAM's destructor would write a sidecar
+        throw;
+    }
+    nPamFlags &= ~GPF_DIRTY;
+    if (eAccess == GA_Update)
+        m_editor = std::make_unique<Editor>(*this, info.papszOpenOptions);
+}
+
+void Dataset::Load(const GDALOpenInfo &info)
+{
     AddBands(m_source->Slots());
     for (int number = 1; number <= nBands; number++)
         BandAt(number).SetColorInterpretation(InterpretationOf(BandAt(number)));
@@ -109,9 +132,6 @@ Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info)
     DescribePlanes(*this);
     LoadSidecars(info);
     DescribeStructure();
-    nPamFlags &= ~GPF_DIRTY;
-    if (eAccess == GA_Update)
-        m_editor = std::make_unique<Editor>(*this, info.papszOpenOptions);
 }
 
 // Layers and blocks point into the container, which goes before the base class does.
@@ -155,7 +175,7 @@ void Dataset::DescribeStructure()
 void Dataset::LoadSidecars(const GDALOpenInfo &info)
 {
     const std::string &path = m_source->Path();
-    const bool isSubdataset = IsSubdatasetName(info.pszFilename);
+    const bool isSubdataset = !m_source->IsMainImage();
     if (!CPLFetchBool(info.papszOpenOptions, "SIDECARS", VSIIsLocal(path.c_str())))
     {
         nPamFlags |= GPF_NOSAVE;
@@ -213,12 +233,11 @@ void Dataset::NeedGeoreferencing() const
     if (std::exchange(self.m_hasGeoreferencing, true))
         return;
     const int flags = nPamFlags;
-    Guarded(false,
-            [&]
-            {
-                LoadGeoreferencing(*m_source, self);
-                return true;
-            });
+    // After an exception, the next call tries again.
+    const auto hasCrs = Guarded<std::optional<bool>>(
+        std::nullopt, [&] { return LoadGeoreferencing(*m_source, self); });
+    self.m_hasGeoreferencing = hasCrs.has_value();
+    self.m_lacksOwnCrs = !hasCrs.value_or(false);
     self.nPamFlags = flags;
 }
 
@@ -231,6 +250,7 @@ const OGRSpatialReference *Dataset::GetSpatialRef() const
 CPLErr Dataset::SetSpatialRef(const OGRSpatialReference *crs)
 {
     NeedGeoreferencing();
+    m_lacksOwnCrs = false;
     return Level::SetSpatialRef(crs);
 }
 
@@ -267,6 +287,7 @@ const OGRSpatialReference *Dataset::GetGCPSpatialRef() const
 CPLErr Dataset::SetGCPs(int count, const GDAL_GCP *gcps, const OGRSpatialReference *crs)
 {
     NeedGeoreferencing();
+    m_lacksOwnCrs = m_lacksOwnCrs && !crs;
     return Level::SetGCPs(count, gcps, crs);
 }
 

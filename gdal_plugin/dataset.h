@@ -59,9 +59,11 @@ class Dataset final : public Level
 
   private:
     Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info);
+    void Load(const GDALOpenInfo &info);
     void DescribeStructure();
     void LoadSidecars(const GDALOpenInfo &info);
     void NeedGeoreferencing() const;
+    bool CheckCrsSurvives();
     bool SaveEdits();
     CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int bandCount,
                            const int *bands, GDALProgressFunc progress, void *progressData,
@@ -71,7 +73,7 @@ class Dataset final : public Level
     std::vector<std::unique_ptr<Level>> m_overviews; // null until used
     std::vector<std::unique_ptr<OGRLayer>> m_layers;
     std::unique_ptr<Editor> m_editor;
-    bool m_hasGeoreferencing = false, m_hasUnsavedPixels = false;
+    bool m_hasGeoreferencing = false, m_lacksOwnCrs = false, m_hasUnsavedPixels = false;
 };
 
 } // namespace tili

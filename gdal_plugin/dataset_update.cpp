@@ -47,17 +47,39 @@ bool Dataset::Reload()
     return true;
 }
 
-// Other writers' files get a sidecar: our metadata item would change what their blank tiles mean.
+// Our metadata item and the georeferencing are written anew from what the dataset has.
+bool Dataset::CheckCrsSurvives()
+{
+    if (!m_source->OwnStorage())
+        return true;
+    NeedGeoreferencing();
+    return !m_lacksOwnCrs ||
+           Refuse("%s: the change would erase the CRS that could not be read; assign one with "
+                  "gdal_edit.py -a_srs first",
+                  GetDescription());
+}
+
+// What could not be saved is kept for another try.
 bool Dataset::SaveEdits()
 {
     const bool ok = m_editor->SavePixels();
-    m_hasUnsavedPixels = false;
-    if (!(nPamFlags & GPF_DIRTY) || !m_source->OwnStorage())
+    m_hasUnsavedPixels = !m_editor->Stage().IsEmpty();
+    if (!(nPamFlags & GPF_DIRTY))
         return ok;
-    const bool saved = m_editor->SaveMetadata();
+    // Other writers' files get a sidecar: our metadata item would change what blank tiles mean.
+    if (!m_source->OwnStorage())
+    {
+        if (!(nPamFlags & GPF_NOSAVE))
+            return ok;
+        nPamFlags &= ~GPF_DIRTY;
+        return Refuse("%s: its metadata can go only in a sidecar, and those are off; copy the file "
+                      "with gdal_translate",
+                      GetDescription());
+    }
+    const bool saved = CheckCrsSurvives() && m_editor->SaveMetadata();
     // An existing sidecar would hide the change, so PAM goes on to write that too.
     VSIStatBufL status;
-    if (!BuildPamFilename() || VSIStatL(BuildPamFilename(), &status) != 0)
+    if (saved && (!BuildPamFilename() || VSIStatL(BuildPamFilename(), &status) != 0))
         nPamFlags &= ~GPF_DIRTY;
     return saved && ok;
 }
@@ -65,8 +87,13 @@ bool Dataset::SaveEdits()
 FlushResult Dataset::FlushCache(bool closing)
 {
     const bool saved = !m_editor || Guarded(false, [&] { return SaveEdits(); });
-    const bool flushed =
-        FlushBlocks() && StatusOf([&] { return Level::FlushCache(closing); }) == CE_None;
+    if (!saved && closing)
+    {
+        m_editor->Stage().Clear();
+        nPamFlags &= ~GPF_DIRTY;
+    }
+    const bool flushed = FlushBlocks() && (saved || closing) &&
+                         StatusOf([&] { return Level::FlushCache(closing); }) == CE_None;
     return static_cast<FlushResult>(saved && flushed ? CE_None : CE_Failure);
 }
 
@@ -95,7 +122,7 @@ CPLErr Dataset::IBuildOverviews(const char *resampling, int count, const int *fa
         Guarded(false,
                 [&]
                 {
-                    return SaveEdits() &&
+                    return SaveEdits() && CheckCrsSurvives() &&
                            m_editor->BuildOverviews(resampling, {factors, factors + count},
                                                     {progress, progressData});
                 });

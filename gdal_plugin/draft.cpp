@@ -26,29 +26,32 @@ class Draft final : public PamHolder
 
     void AddBands(int count, GDALDataType type, const Options &options);
 
+    // Until this succeeds, closing writes nothing.
+    bool Begin() { return m_hasBegun = m_stage.Begin(); }
+
     BlockStage &Stage() { return m_stage; }
 
     bool IsSaving() const { return m_isSaving; }
 
     GDALRasterBand *Mask() const { return m_mask.get(); }
 
-    FlushResult FlushCache(bool) override
+    FlushResult FlushCache(bool closing) override
     {
-        return static_cast<FlushResult>(Guarded(false, [&] { return Save(); }) ? CE_None
-                                                                               : CE_Failure);
+        return static_cast<FlushResult>(Guarded(false, [&] { return Save(closing); }) ? CE_None
+                                                                                      : CE_Failure);
     }
 
     CPLErr CreateMaskBand(int flags) override;
 
   private:
-    bool Save();
+    bool Save(bool closing);
     CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int, const int *,
                            GDALProgressFunc progress, void *progressData, CSLConstList) override;
 
     CPLStringList m_options;
     BlockStage m_stage;
     std::unique_ptr<GDALRasterBand> m_mask;
-    bool m_isSaving = false;
+    bool m_hasBegun = false, m_isSaving = false;
 };
 
 class DraftBand final : public GDALPamRasterBand
@@ -194,12 +197,12 @@ CPLErr Draft::IBuildOverviews(const char *resampling, int count, const int *fact
     return CE_None;
 }
 
-bool Draft::Save()
+bool Draft::Save(bool closing)
 {
     bool ok = !m_mask || m_mask->FlushCache(false) == CE_None;
     for (GDALRasterBand *band : GetBands())
         ok = band->FlushCache(false) == CE_None && ok;
-    if (!(nPamFlags & GPF_DIRTY) || bSuppressOnClose)
+    if (!m_hasBegun || !(nPamFlags & GPF_DIRTY) || bSuppressOnClose)
         return ok;
     m_isSaving = true;
     ok = ok && Guarded(false,
@@ -209,7 +212,8 @@ bool Draft::Save()
                                              nullptr, DimensionsOf(*this)});
                        });
     m_isSaving = false;
-    nPamFlags &= ~GPF_DIRTY;
+    if (ok || closing)
+        nPamFlags &= ~GPF_DIRTY;
     return ok;
 }
 
@@ -240,10 +244,8 @@ GDALDataset *Create(const char *path, int width, int height, int bandCount, GDAL
             early.layout.reset();
             early.quality.reset();
             Blueprint blueprint;
-            if (DrawBlueprint(*draft, early, {}, blueprint) && draft->Stage().Begin())
-                return draft.release();
-            draft->SetPamFlags(GPF_NOSAVE);
-            return nullptr;
+            return DrawBlueprint(*draft, early, {}, blueprint) && draft->Begin() ? draft.release()
+                                                                                 : nullptr;
         });
 }
 

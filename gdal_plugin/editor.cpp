@@ -69,7 +69,8 @@ void Editor::Describe(Blueprint &blueprint) const
     }
     plan.has_alpha = blueprint.alphaBand != 0;
     plan.has_mask = file.Image(0, TILI_PART_MASK) != nullptr;
-    plan.resampling = m_storage.resampling;
+    const bool averagesPalette = m_storage.resampling == TILI_AVERAGE && HasPalette(m_dataset);
+    plan.resampling = averagesPalette ? TILI_NEAREST : m_storage.resampling;
     plan.threads = m_threads;
     blueprint.type = m_dataset.GetRasterBand(blueprint.colourBands[0])->GetRasterDataType();
     blueprint.sourceLevels[0] = 0;
@@ -261,7 +262,8 @@ bool Editor::Refresh(unsigned layer, Changes &changes)
     std::array<uint32_t, 2> images = {coarse.item->id, coarse.item->id};
     LevelSource source(
         m_dataset.LevelAt(layer - 1), blueprint, halves ? &changes : &above,
-        std::array{GRIORA_Average, GRIORA_NearestNeighbour, GRIORA_Mode}[m_storage.resampling], {});
+        std::array{GRIORA_Average, GRIORA_NearestNeighbour, GRIORA_Mode}[blueprint.plan.resampling],
+        {});
     const tili_source callbacks = source.Callbacks();
     if (!Commit(
             [&](tili_updater *updater, tili_error *err) {
@@ -279,7 +281,8 @@ bool Editor::SavePixels()
     for (unsigned layer = 0; ok && !m_stage.IsEmpty() && layer < m_dataset.Source().Pyramid().count;
          layer++)
         ok = (changes.empty() || Refresh(layer, changes)) && WriteStaged(layer, changes);
-    m_stage.Clear();
+    if (ok)
+        m_stage.Clear();
     return m_dataset.FlushBlocks() && ok;
 }
 

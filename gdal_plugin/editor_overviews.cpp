@@ -102,6 +102,9 @@ bool Editor::BuildOverviews(const char *resampling, const std::vector<int> &fact
         return Refuse("overviews cannot be made by %s; use AVERAGE, NEAREST, MODE, BILINEAR, "
                       "CUBIC, CUBICSPLINE, LANCZOS, GAUSS or RMS",
                       resampling);
+    if (!factors.empty() && HasPalette(m_dataset) && !EQUAL(resampling, "NEAREST") &&
+        !EQUAL(resampling, "MODE"))
+        return Refuse("a mix of palette indices is no colour; use NEAREST or MODE");
     if (std::any_of(factors.begin(), factors.end(), [](int factor) { return factor < 2; }) ||
         factors.size() + m_dataset.OverviewCount() >= TILI_MAX_LAYERS)
         return Refuse("give overview factors from 2 up, fewer than %d in all", TILI_MAX_LAYERS);
@@ -109,36 +112,34 @@ bool Editor::BuildOverviews(const char *resampling, const std::vector<int> &fact
         m_storage.resampling = static_cast<tili_resampling>(
             FindName(RESAMPLING_NAMES, resampling).value_or(TILI_AVERAGE));
     const Container &file = m_dataset.Source();
-    return SavePixels() &&
-           Commit(
-               [&](tili_updater *updater, tili_error *err)
-               {
-                   tili_heif &heif = *tili_updater_model(updater);
-                   std::vector<uint32_t> images = {file.ImageId()};
-                   if (!WriteOverviews(updater, resampling, factors, progress, images, err))
-                       return false;
-                   for (unsigned layer = 1; layer < file.Pyramid().count; layer++)
-                       images.push_back(file.Image(layer)->item->id);
-                   // Of two of a size the first stays: the full resolution, else the new one.
-                   std::stable_sort(images.begin(), images.end(),
-                                    [&](uint32_t a, uint32_t b)
-                                    { return AreaOf(heif, a) > AreaOf(heif, b); });
-                   std::vector<uint32_t> layers = {images[0]};
-                   for (size_t i = 1; i < images.size(); i++)
-                   {
-                       if (!factors.empty() &&
-                           AreaOf(heif, images[i]) != AreaOf(heif, layers.back()))
-                           layers.push_back(images[i]);
-                       else if (!RemoveImage(heif, images[i], layers[0], err))
-                           return false;
-                   }
-                   Blueprint blueprint;
-                   Describe(blueprint);
-                   return tili_set_pyramid(&heif, &blueprint.plan, layers.data(),
-                                           static_cast<unsigned>(layers.size()), err) &&
-                          (!file.OwnStorage() ||
-                           DescribeImage(m_dataset, m_storage, heif, layers[0], err));
-               });
+    return Commit(
+        [&](tili_updater *updater, tili_error *err)
+        {
+            tili_heif &heif = *tili_updater_model(updater);
+            std::vector<uint32_t> images = {file.ImageId()};
+            if (!WriteOverviews(updater, resampling, factors, progress, images, err))
+                return false;
+            for (unsigned layer = 1; layer < file.Pyramid().count; layer++)
+                images.push_back(file.Image(layer)->item->id);
+            // Of two of a size the first stays: the full resolution, else the new one.
+            std::stable_sort(images.begin(), images.end(),
+                             [&](uint32_t a, uint32_t b)
+                             { return AreaOf(heif, a) > AreaOf(heif, b); });
+            std::vector<uint32_t> layers = {images[0]};
+            for (size_t i = 1; i < images.size(); i++)
+            {
+                if (!factors.empty() && AreaOf(heif, images[i]) != AreaOf(heif, layers.back()))
+                    layers.push_back(images[i]);
+                else if (!RemoveImage(heif, images[i], layers[0], err))
+                    return false;
+            }
+            Blueprint blueprint;
+            Describe(blueprint);
+            return tili_set_pyramid(&heif, &blueprint.plan, layers.data(),
+                                    static_cast<unsigned>(layers.size()), err) &&
+                   (!file.OwnStorage() ||
+                    DescribeImage(m_dataset, m_storage, heif, layers[0], err));
+        });
 }
 
 } // namespace tili

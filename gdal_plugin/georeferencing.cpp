@@ -13,8 +13,6 @@
 namespace tili
 {
 
-using Transform = std::array<double, 6>;
-
 // Whether GDAL's x is the second axis of the CRS, as longitude is in EPSG:4326.
 static bool SwapsAxes(const OGRSpatialReference *crs)
 {
@@ -69,7 +67,13 @@ static bool ImportCrs(uint32_t encoding, const std::string &text, OGRSpatialRefe
     const size_t path = text.find("://www.opengis.net/def/crs/");
     if (encoding == TILI_4CC("crsu") && path != std::string::npos)
         parts.Assign(CSLTokenizeString2(text.c_str() + text.find("/crs/", path) + 5, "/", 0));
-    return parts.size() >= 2 &&
+    // PROJ takes any text with "+proj=" in it for a PROJ string, which may name a path.
+    const auto isWord = [](std::string_view word)
+    {
+        return std::all_of(word.begin(), word.end(),
+                           [](unsigned char c) { return isalnum(c) || strchr("_.-", c); });
+    };
+    return parts.size() >= 2 && isWord(parts[0]) && isWord(parts[parts.size() - 1]) &&
            crs.importFromURN(CPLSPrintf("urn:ogc:def:crs:%.32s::%.32s", parts[0],
                                         parts[parts.size() - 1])) == OGRERR_NONE;
 }
@@ -159,7 +163,7 @@ static void LoadTiePoints(const tili_geo &geo, const OGRSpatialReference &crs, G
     dataset.SetGCPs(static_cast<int>(gcps.size()), gcps.data(), crs.IsEmpty() ? nullptr : &crs);
 }
 
-static Transform TransformOf(const tili_geo &geo, bool swaps)
+static GeoTransform TransformOf(const tili_geo &geo, bool swaps)
 {
     const double *x = geo.matrix + (swaps ? 3 : 0), *y = geo.matrix + (swaps ? 0 : 3);
     return {x[2], x[0], x[1], y[2], y[0], y[1]};
@@ -174,7 +178,7 @@ static const tili_image *GeoreferencedLayer(const Container &container)
     return container.Image();
 }
 
-void LoadGeoreferencing(const Container &container, GDALDataset &dataset)
+bool LoadGeoreferencing(const Container &container, GDALDataset &dataset)
 {
     const tili_image *layer = GeoreferencedLayer(container);
     tili_geo geo{};
@@ -184,14 +188,17 @@ void LoadGeoreferencing(const Container &container, GDALDataset &dataset)
     if (err.status == TILI_NO_MEMORY)
         throw std::bad_alloc();
     if (!ok)
-        return CPLError(CE_Warning, CPLE_AppDefined, "%s: its georeferencing is ignored: %s",
-                        container.Path().c_str(), err.message);
+    {
+        CPLError(CE_Warning, CPLE_AppDefined, "%s: its georeferencing is ignored: %s",
+                 container.Path().c_str(), err.message);
+        return false;
+    }
 
     const auto own = [&](const char *name)
     { return container.Metadata() ? CPLGetXMLNode(container.Metadata(), name) : nullptr; };
     const OGRSpatialReference crs =
         ReadCrs(geo.crs_encoding, geo.crs, geo.epoch, own("SRS"), container.Path());
-    Transform transform{};
+    GeoTransform transform{};
     if (geo.has_matrix && GDALGetGeoTransform(&dataset, transform.data()) != CE_None)
     {
         transform = TransformOf(geo, SwapsAxes(&crs));
@@ -205,12 +212,11 @@ void LoadGeoreferencing(const Container &container, GDALDataset &dataset)
         container.Metadata() ? own("GCPList") && !own("SRS") : geo.point_count && !geo.has_matrix;
     if (!crs.IsEmpty() && !ofGcps && !dataset.GetSpatialRef())
         dataset.SetSpatialRef(&crs);
-    if (dataset.GetGCPCount())
-        return;
-    if (own("GCPList"))
+    if (!dataset.GetGCPCount() && own("GCPList"))
         LoadExactGcps(own("GCPList"), container.Path(), dataset);
-    else if (geo.point_count && layer == container.Image())
+    else if (!dataset.GetGCPCount() && geo.point_count && layer == container.Image())
         LoadTiePoints(geo, crs, dataset);
+    return !geo.crs_encoding || dataset.GetSpatialRef() || dataset.GetGCPSpatialRef();
 }
 
 static const OGRSpatialReference *UnlessEmpty(const OGRSpatialReference *crs)
@@ -310,13 +316,13 @@ bool SetGeoreferencing(GDALDataset &source, tili_heif &heif, uint32_t image, til
     const double scaleX = static_cast<double>(source.GetRasterXSize()) / width,
                  scaleY = static_cast<double>(source.GetRasterYSize()) / height;
     tili_geo geo{};
-    Transform transform{};
+    GeoTransform transform{};
     const OGRSpatialReference *crs = UnlessEmpty(source.GetSpatialRef()),
                               *gcpCrs = source.GetGCPCount()
                                             ? UnlessEmpty(source.GetGCPSpatialRef())
                                             : nullptr;
     geo.has_matrix = GDALGetGeoTransform(&source, transform.data()) == CE_None &&
-                     (crs || transform != Transform{0, 1, 0, 0, 0, 1});
+                     (crs || transform != GeoTransform{0, 1, 0, 0, 0, 1});
     if (!crs && !geo.has_matrix)
         crs = gcpCrs;
 

@@ -7,8 +7,9 @@
 namespace tili
 {
 
-// Sets on the dataset what it does not have yet. Damage is a warning.
-void LoadGeoreferencing(const Container &container, GDALDataset &dataset);
+// Sets on the dataset what it does not have yet. Damage is a warning. False if the file has a
+// CRS that the dataset is left without.
+bool LoadGeoreferencing(const Container &container, GDALDataset &dataset);
 
 // Adds exact GCPs, the epoch and an unusual axis order to the root of our metadata item.
 void DescribeGeoreferencing(GDALDataset &source, CPLXMLNode *root);

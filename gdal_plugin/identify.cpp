@@ -8,7 +8,9 @@ extern "C"
 #include "region/track.h"
 }
 
+#include <algorithm>
 #include <string_view>
+#include <utility>
 
 namespace tili
 {
@@ -40,7 +42,7 @@ std::optional<Target> ParseTarget(const char *name)
                   static_cast<uint32_t>(item)};
 }
 
-std::string SubdatasetName(const Target &target)
+static std::string SubdatasetName(const Target &target)
 {
     return std::string(PREFIX) + '"' + target.path + "\":" + std::to_string(target.item);
 }
@@ -49,11 +51,9 @@ std::string SubdatasetName(const Target &target)
 static std::string Printable(const char *text)
 {
     constexpr size_t MAX_LENGTH = 200;
-    std::string result(text, strnlen(text, MAX_LENGTH));
-    const bool isUtf8 = CPLIsUTF8(result.c_str(), -1);
-    for (char &c : result)
-        if (c & 0x80 ? !isUtf8 : c < ' ' || c == 0x7F)
-            c = '?';
+    std::string result = AsUtf8(std::string(text, strnlen(text, MAX_LENGTH)).c_str());
+    std::replace_if(
+        result.begin(), result.end(), [](unsigned char c) { return c < ' ' || c == 0x7F; }, '?');
     return result;
 }
 
@@ -144,11 +144,12 @@ static bool AnotherDriverClaims(GDALOpenInfo *info)
 
 static bool IsClaimedByContent(GDALOpenInfo *info)
 {
-    VsiFile file(info->fpL, info->pszFilename, true);
+    VsiFile file(FileHandle(std::exchange(info->fpL, nullptr)), info->pszFilename, true);
     const tili_limits limits = tili_default_limits();
     tili_error err{};
     const Owned<tili_heif, tili_heif_destroy> heif(tili_heif_open(file.Io(), &limits, &err));
-    VSIFSeekL(file.Release(), 0, SEEK_SET);
+    info->fpL = file.Release();
+    VSIFSeekL(info->fpL, 0, SEEK_SET);
     if (heif)
         return NeedsThisDriver(*heif);
     // Opening a damaged file of ours must name the damage.

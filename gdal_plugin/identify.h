@@ -18,7 +18,6 @@ bool IsSubdatasetName(const char *name);
 
 // Nothing after an error.
 std::optional<Target> ParseTarget(const char *name);
-std::string SubdatasetName(const Target &target);
 
 // The SUBDATASETS domain; empty for a file with one image.
 CPLStringList ListSubdatasets(const tili_heif &heif, const std::string &path);

@@ -29,19 +29,6 @@ static bool IsExif(const tili_item &item)
     return item.type == TILI_4CC("Exif");
 }
 
-static const tili_item *FindDescribing(const tili_heif &heif, uint32_t image,
-                                       bool (*isWanted)(const tili_item &))
-{
-    const tili_references links = tili_references_to(&heif, image, "cdsc");
-    for (size_t i = 0; i < links.count; i++)
-    {
-        const tili_item *item = tili_find_item(&heif, links.at[i].from);
-        if (item && isWanted(*item))
-            return item;
-    }
-    return nullptr;
-}
-
 static bool Decompress(const char *encoding, Buffer &data, tili_error *err)
 {
     constexpr uint64_t MAX_SIZE = 16 << 20;
@@ -176,11 +163,11 @@ static void LoadDescriptions(const Container &container, GDALDataset &dataset)
     {
         tili_cursor cursor = tili_cursor_on(box.payload);
         tili_get_full_box(&cursor);
-        const std::string language = tili_get_string(&cursor);
+        const std::string language = AsUtf8(tili_get_string(&cursor));
         const std::string domain = language.empty() ? "DESCRIPTION" : "DESCRIPTION_" + language;
         for (const char *key : {"NAME", "DESCRIPTION", "TAGS"})
             if (const char *value = tili_get_string(&cursor); *value)
-                dataset.SetMetadataItem(key, value, domain.c_str());
+                dataset.SetMetadataItem(key, AsUtf8(value).c_str(), domain.c_str());
     }
 }
 

@@ -23,9 +23,9 @@ class JpegTiff final : public CodedSource
 {
   public:
     JpegTiff(GDALDataset &tiff, const Blueprint &blueprint, Progress progress,
-             GDALDatasetUniquePtr reopened, VSILFILE *handle)
+             GDALDatasetUniquePtr reopened, FileHandle handle)
         : CodedSource(tiff, blueprint, progress), m_reopened(std::move(reopened)), m_tiff(tiff),
-          m_file(handle, m_tiff.GetDescription(), false)
+          m_file(std::move(handle), m_tiff.GetDescription(), false)
     {
     }
 
@@ -78,6 +78,11 @@ std::string FromHex(const char *text)
     return {reinterpret_cast<const char *>(bytes.get()), static_cast<size_t>(size)};
 }
 
+bool IsJpeg(const std::string &compression)
+{
+    return compression == "JPEG" || compression == "YCbCr JPEG";
+}
+
 bool JpegTiff::DescribeLayer(unsigned level, const tili_plan &plan)
 {
     GDALRasterBand *band = TiffBand(level, 1);
@@ -92,7 +97,7 @@ bool JpegTiff::DescribeLayer(unsigned level, const tili_plan &plan)
     const CPLString compression = Structure(band->GetDataset(), "COMPRESSION");
     const unsigned channels =
         Structure(band->GetDataset(), "INTERLEAVE") == "PIXEL" ? m_tiff.GetRasterCount() : 1;
-    if (mayEndShort || !compression.endsWith("JPEG") ||
+    if (mayEndShort || !IsJpeg(compression) ||
         static_cast<uint32_t>(width) != plan.encoding.width ||
         static_cast<uint32_t>(height) != plan.encoding.height ||
         channels != plan.encoding.format.channels)
@@ -158,8 +163,15 @@ bool JpegTiff::Copy(unsigned level, tili_part, uint32_t plane, uint32_t column, 
         tili_io_check(m_file.Io(), range, err) ? tili_buffer_reset(out, range.size, err) : nullptr;
     if (!bytes || !tili_io_read(m_file.Io(), range.offset, bytes, out->size, err))
         return tili_fail_in(err, "tile (%u, %u) of the source", column, row);
-    if (out->size < 4 || memcmp(bytes, "\xFF\xD8", 2) != 0)
-        return tili_fail(err, TILI_DAMAGED, "tile (%u, %u) of the source is not JPEG", column, row);
+    const tili_coding &coding = m_layers[level].coding;
+    tili_jpeg_frame frame{};
+    if (!tili_find_jpeg_frame(tili_buffer_span(out), &frame) || memcmp(bytes, "\xFF\xD8", 2) != 0 ||
+        frame.width != coding.width || frame.height != coding.height ||
+        !tili_format_equal(frame.format, coding.format))
+        return tili_fail(err, TILI_DAMAGED,
+                         "tile (%u, %u) of the source is not a JPEG of a whole tile; give a "
+                         "QUALITY to code it anew",
+                         column, row);
     if (!m_layers[level].prefix.empty())
         memmove(bytes, bytes + 2, out->size -= 2);
     return true;
@@ -202,15 +214,15 @@ std::unique_ptr<CodedSource> OpenJpegTiff(GDALDataset &source, const Blueprint &
     GDALDatasetUniquePtr reopened = OpenBehindVrt(source);
     GDALDataset &tiff = reopened ? *reopened : source;
     if (!EQUAL(tiff.GetDriverName(), "GTiff") || tiff.GetRasterCount() != source.GetRasterCount() ||
-        !CPLString(Structure(&tiff, "COMPRESSION")).endsWith("JPEG") ||
+        !IsJpeg(Structure(&tiff, "COMPRESSION")) ||
         tiff.GetRasterBand(1)->GetRasterDataType() != GDT_Byte)
         return nullptr;
     if (tiff.GetAccess() == GA_Update)
         GDALFlushCache(&tiff);
-    VSILFILE *handle = VSIFOpenL(tiff.GetDescription(), "rb");
-    return handle
-               ? std::make_unique<JpegTiff>(tiff, blueprint, progress, std::move(reopened), handle)
-               : nullptr;
+    FileHandle handle(VSIFOpenL(tiff.GetDescription(), "rb"));
+    return handle ? std::make_unique<JpegTiff>(tiff, blueprint, progress, std::move(reopened),
+                                               std::move(handle))
+                  : nullptr;
 }
 
 } // namespace tili

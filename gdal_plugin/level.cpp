@@ -215,7 +215,14 @@ CPLErr Level::Read(const Request &request, const std::function<CPLErr()> &generi
     const tili_image *image = BandAt(request.bands[0]).Image();
     const bool skipsTiles = request.window.width / request.width >= image->tile_width ||
                             request.window.height / request.height >= image->tile_height;
-    const Request *outer = std::exchange(m_request, skipsTiles ? nullptr : &request);
+    // GDAL may come back here for each block of a request, which is still the one to decode for.
+    const Request *outer = m_request;
+    const tili_rect window = request.window,
+                    shared = outer ? tili_intersect(outer->window, window.x, window.y, window.width,
+                                                    window.height)
+                                   : tili_rect{};
+    if (shared.width != window.width || shared.height != window.height)
+        m_request = skipsTiles ? nullptr : &request;
     const CPLErr status = Guarded(CE_Failure, generic);
     m_request = outer;
     return status;

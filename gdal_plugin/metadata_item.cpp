@@ -16,13 +16,14 @@ bool IsMetadataItem(const tili_item &item)
     return item.type == TILI_4CC("mime") && strcmp(item.content_type, CONTENT_TYPE) == 0;
 }
 
-static const tili_item *FindMetadataItem(const tili_heif &heif, uint32_t image)
+const tili_item *FindDescribing(const tili_heif &heif, uint32_t image,
+                                bool (*isWanted)(const tili_item &))
 {
     const tili_references links = tili_references_to(&heif, image, "cdsc");
     for (size_t i = 0; i < links.count; i++)
     {
         const tili_item *item = tili_find_item(&heif, links.at[i].from);
-        if (item && IsMetadataItem(*item))
+        if (item && isWanted(*item))
             return item;
     }
     return nullptr;
@@ -67,7 +68,7 @@ static bool ParseStorage(const CPLXMLNode &node, Storage &storage)
 bool ReadMetadataItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root,
                       Storage &storage, tili_error *err)
 {
-    const tili_item *item = FindMetadataItem(heif, image);
+    const tili_item *item = FindDescribing(heif, image, IsMetadataItem);
     if (!item)
         return true;
     Buffer text;
@@ -119,7 +120,7 @@ bool SetMetadataItem(tili_heif &heif, uint32_t image, const CPLXMLNode &root, ti
 {
     if (!tili_heif_index(&heif, err))
         return false;
-    if (const tili_item *old = FindMetadataItem(heif, image))
+    if (const tili_item *old = FindDescribing(heif, image, IsMetadataItem))
         tili_remove_item(&heif, old->id);
     const Owned<char, VSIFree> text(CPLSerializeXMLTree(&root));
     if (!text)

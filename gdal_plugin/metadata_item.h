@@ -25,6 +25,10 @@ struct Storage
 
 bool IsMetadataItem(const tili_item &item);
 
+// The first wanted item that describes the image, or null.
+const tili_item *FindDescribing(const tili_heif &heif, uint32_t image,
+                                bool (*isWanted)(const tili_item &));
+
 // Leaves `root` null if the image has no such item.
 bool ReadMetadataItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root,
                       Storage &storage, tili_error *err);

@@ -40,7 +40,7 @@ static bool GetChoice(CSLConstList list, const char *name, const Names<N> &names
     return Refuse("%s=%s is not valid; use %s", name, text, allowed.c_str());
 }
 
-static bool GetBoolean(CSLConstList list, const char *name, std::optional<bool> &value)
+bool GetBoolean(CSLConstList list, const char *name, std::optional<bool> &value)
 {
     const char *text = CSLFetchNameValue(list, name);
     if (!text)

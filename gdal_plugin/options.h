@@ -35,6 +35,9 @@ std::optional<Options> ParseOptions(CSLConstList list);
 std::string CreationOptionList();
 std::string OpenOptionList();
 
+// Leaves `value` as it is if the option is absent. False after an error.
+bool GetBoolean(CSLConstList list, const char *name, std::optional<bool> &value);
+
 } // namespace tili
 
 #endif

@@ -39,7 +39,7 @@ std::unique_ptr<VsiFile> ScratchPath::Create() const
     errno = 0;
     VSILFILE *handle = VSIFOpenL(m_path.c_str(), "w+b");
     if (handle)
-        return std::make_unique<VsiFile>(handle, m_path, true);
+        return std::make_unique<VsiFile>(FileHandle(handle), m_path, true);
     FailOutput(STARTS_WITH(m_path.c_str(), m_target.c_str())
                    ? m_target
                    : m_path + " (set CPL_TMPDIR to move it)");

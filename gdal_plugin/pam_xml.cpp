@@ -103,7 +103,7 @@ std::optional<std::string> NodataText(GDALRasterBand &band)
     return text;
 }
 
-void SetNodataText(GDALRasterBand &band, const char *text)
+static void SetNodataText(GDALRasterBand &band, const char *text)
 {
     if (band.GetRasterDataType() == GDT_Int64)
         band.SetNoDataValueAsInt64(std::strtoll(text, nullptr, 10));

@@ -17,7 +17,6 @@ void ApplyPam(const CPLXMLNode *root, GDALDataset &dataset);
 
 // Nodata as exact text, whatever the band's type, and back.
 std::optional<std::string> NodataText(GDALRasterBand &band);
-void SetNodataText(GDALRasterBand &band, const char *text);
 
 } // namespace tili
 

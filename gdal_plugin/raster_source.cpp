@@ -41,7 +41,8 @@ tili_source RasterSource::Callbacks()
     source.progress = [](void *context, double fraction)
     {
         const Progress &progress = static_cast<RasterSource *>(context)->m_progress;
-        return !progress.function || progress.function(fraction, "", progress.data) != 0;
+        return !progress.function ||
+               Guarded(false, [&] { return progress.function(fraction, "", progress.data) != 0; });
     };
     return source;
 }

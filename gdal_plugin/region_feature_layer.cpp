@@ -158,7 +158,9 @@ class FeatureLayer final : public RegionLayer
         OGRFeatureUniquePtr feature = NewFeature(stored.id);
         tili_error err;
         err.status = TILI_OK; // zeroing the message too would show in a scan
-        if (stored.geometry.size && tili_unpack_geometry(stored.geometry, &m_map, &m_wkb, &err))
+        if (stored.geometry.size &&
+            tili_unpack_geometry(stored.geometry, &Source().file.Heif().limits, &m_map, &m_wkb,
+                                 &err))
             feature->SetGeometryDirectly(GeometryOf(m_wkb, &err).release());
         if (!UnpackValues(stored.values, *feature))
             tili_error_set(&err, TILI_DAMAGED, "its attributes are damaged");

@@ -49,6 +49,9 @@ void AddFieldTo(OGRFeatureDefn &definition, const tili_field &field)
     added.SetAlternativeName(AsUtf8(field.alias).c_str());
     if (*field.default_value)
         added.SetDefault(AsUtf8(field.default_value).c_str());
+    // Database drivers paste any other expression into their SQL.
+    if (added.IsDefaultDriverSpecific())
+        added.SetDefault(nullptr);
     added.SetWidth(static_cast<int>(std::min<uint32_t>(field.width, INT_MAX)));
     added.SetPrecision(static_cast<int>(std::min<uint32_t>(field.precision, INT_MAX)));
     added.SetNullable(!(field.flags & TILI_FIELD_NOT_NULL));

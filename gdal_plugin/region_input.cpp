@@ -4,6 +4,7 @@
 #include "region_csv.h"
 
 #include <algorithm>
+#include <stdexcept>
 
 namespace tili
 {
@@ -22,10 +23,11 @@ std::string RegionInput::Keep(const std::string &name, const std::string &conten
     const std::string path = m_folder + "/" + name;
     if (VSILFILE *file = VSIFOpenL(path.c_str(), "wb"))
     {
-        VSIFWriteL(content.data(), 1, content.size(), file);
-        VSIFCloseL(file);
+        const bool isWhole = VSIFWriteL(content.data(), 1, content.size(), file) == content.size();
+        if (VSIFCloseL(file) == 0 && isWhole)
+            return path;
     }
-    return path;
+    throw std::bad_alloc();
 }
 
 // At most `limit` bytes; nothing if the file cannot be opened.
@@ -37,6 +39,11 @@ static std::optional<std::string> ReadFile(const std::string &path, size_t limit
     std::string content, piece(std::min<size_t>(limit, 1 << 16), 0);
     for (size_t size = 1; size > 0 && content.size() < limit; content.append(piece, 0, size))
         size = VSIFReadL(piece.data(), 1, piece.size(), file.get());
+    // A failed read looks like the end of the file.
+    VSIStatBufL status;
+    if (content.size() < limit && VSIStatL(path.c_str(), &status) == 0 &&
+        VSI_ISREG(status.st_mode) && content.size() < static_cast<uint64_t>(status.st_size))
+        throw std::runtime_error(path + " could not be read to its end");
     return content;
 }
 

@@ -6,15 +6,6 @@
 namespace tili
 {
 
-std::string AsUtf8(const char *text)
-{
-    std::string result = text;
-    if (!CPLIsUTF8(text, -1))
-        std::replace_if(
-            result.begin(), result.end(), [](unsigned char byte) { return byte > 127; }, '?');
-    return result;
-}
-
 std::string UnusedName(const std::string &name, const Layers &layers)
 {
     std::string candidate = name;

@@ -43,8 +43,6 @@ class RegionLayer : public OGRLayer
 
     Annotations &Source() const { return *m_source; }
 
-    const tili_affine &FromPixels() const { return m_fromPixels; }
-
     OGRFeatureDefn &Definition() const { return *m_definition; }
 
     bool IsFiltered() const { return m_poFilterGeom || m_poAttrQuery; }
@@ -79,9 +77,6 @@ class RegionLayer : public OGRLayer
     std::set<std::string> m_warnings;
     bool m_isReading = false;
 };
-
-// Text from a file, with '?' for its other bytes if it is not UTF-8.
-std::string AsUtf8(const char *text);
 
 // Each adds the layers that are not empty. Ours go first; the others take names that are free.
 void AddFeatureLayers(const std::shared_ptr<Annotations> &source, const Frame &frame,

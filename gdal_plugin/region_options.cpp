@@ -1,6 +1,6 @@
 #include "region_options.h"
 
-#include "option_names.h"
+#include "options.h"
 #include "regions.h"
 
 namespace tili
@@ -38,11 +38,10 @@ const char *const REGION_CREATION_OPTIONS =
 
 static bool GetFlag(CSLConstList list, const char *name, bool &value)
 {
-    static constexpr Names<8> NAMES = {"NO", "YES", "FALSE", "TRUE", "OFF", "ON", "0", "1"};
-    const char *text = CSLFetchNameValueDef(list, name, "NO");
-    const auto found = FindName(NAMES, text);
-    value = found.value_or(0) % 2 != 0;
-    return found || Refuse("%s=%s is not valid; use YES or NO", name, text);
+    std::optional<bool> given;
+    const bool ok = GetBoolean(list, name, given);
+    value = given.value_or(false);
+    return ok;
 }
 
 static bool GetCount(CSLConstList list, const char *name, int64_t low,

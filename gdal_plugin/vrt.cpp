@@ -99,12 +99,7 @@ void FlushSourcesOfVrt(GDALDataset &dataset)
                      : nullptr;
     if (!band)
         return;
-#if TILI_GDAL_AT_LEAST(3, 12)
-    const auto &sources = band->m_papoSources;
-#else
-    const std::vector<VRTSource *> sources(band->papoSources, band->papoSources + band->nSources);
-#endif
-    for (const auto &source : sources)
+    for (const auto &source : SourcesOf(*band))
     {
         const auto *simple = dynamic_cast<const VRTSimpleSource *>(&*source);
         GDALRasterBand *shown = simple ? simple->GetRasterBand() : nullptr;

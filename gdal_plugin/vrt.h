@@ -1,5 +1,6 @@
 // Looking through a VRT, which gdal_translate puts in front of a source for most of its options.
-// It goes by the VRT's XML, which unlike its classes is stable between versions of GDAL.
+// Where it can, it goes by the VRT's XML, which unlike its classes is stable between versions of
+// GDAL.
 #ifndef TILI_PLUGIN_VRT_H
 #define TILI_PLUGIN_VRT_H
 

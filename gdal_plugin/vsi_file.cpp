@@ -10,9 +10,9 @@ namespace tili
 std::unique_ptr<VsiFile> VsiFile::Open(const std::string &path, const char *access)
 {
     errno = 0;
-    VSILFILE *handle = VSIFOpenL(path.c_str(), access);
+    FileHandle handle(VSIFOpenL(path.c_str(), access));
     if (handle)
-        return std::make_unique<VsiFile>(handle, path, !EQUAL(access, "rb"));
+        return std::make_unique<VsiFile>(std::move(handle), path, !EQUAL(access, "rb"));
     CPLError(CE_Failure, CPLE_OpenFailed, "%s: %s", path.c_str(),
              errno ? VSIStrerror(errno) : "cannot open it");
     return nullptr;
@@ -30,10 +30,14 @@ static bool Callback(void *file, Arguments... arguments, tili_error *err)
     {
         return tili_fail_memory(err);
     }
+    catch (const std::exception &exception)
+    {
+        return tili_fail(err, TILI_IO_FAILED, "%s", exception.what());
+    }
 }
 
-VsiFile::VsiFile(VSILFILE *handle, std::string path, bool writable)
-    : m_handle(reinterpret_cast<VSIVirtualHandle *>(handle)), m_path(std::move(path)),
+VsiFile::VsiFile(FileHandle handle, std::string path, bool writable)
+    : m_handle(reinterpret_cast<VSIVirtualHandle *>(handle.release())), m_path(std::move(path)),
       m_readsInParallel(!writable && VSIIsLocal(m_path.c_str()) && m_handle->HasPRead())
 {
     m_io.context = this;
@@ -41,9 +45,11 @@ VsiFile::VsiFile(VSILFILE *handle, std::string path, bool writable)
     m_io.read = [](void *file, uint64_t offset, void *data, size_t size, tili_error *err)
     { return Callback<&VsiFile::Read, uint64_t, void *, size_t>(file, offset, data, size, err); };
     m_io.write = [](void *file, uint64_t offset, const void *data, size_t size, tili_error *err)
-    { return static_cast<VsiFile *>(file)->Write(offset, data, size, err); };
-    m_io.flush = [](void *file, tili_error *err)
-    { return static_cast<VsiFile *>(file)->Flush(err); };
+    {
+        return Callback<&VsiFile::Write, uint64_t, const void *, size_t>(file, offset, data, size,
+                                                                         err);
+    };
+    m_io.flush = [](void *file, tili_error *err) { return Callback<&VsiFile::Flush>(file, err); };
 }
 
 VsiFile::~VsiFile()

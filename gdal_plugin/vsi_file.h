@@ -9,21 +9,20 @@
 namespace tili
 {
 
+using FileHandle = Owned<VSILFILE, VSIFCloseL>;
+
 class VsiFile
 {
   public:
     // `access` is that of fopen. Null after an error.
     static std::unique_ptr<VsiFile> Open(const std::string &path, const char *access);
 
-    // Takes ownership of the handle.
-    VsiFile(VSILFILE *handle, std::string path, bool writable);
+    VsiFile(FileHandle handle, std::string path, bool writable);
     ~VsiFile();
     VsiFile(const VsiFile &) = delete;
     VsiFile &operator=(const VsiFile &) = delete;
 
     const tili_io *Io() const { return &m_io; }
-
-    const std::string &Path() const { return m_path; }
 
     // Call it once the header is parsed. Until then, GDAL's cache shares reads with Identify.
     void BatchRemoteReads();

@@ -45,7 +45,8 @@ static void read_layer(tili_features *features, tili_feature_layer *layer)
     for (size_t i = 0; ok && i < TILI_MIN(list.count, MAX_VISITS); i++)
     {
         if (list.at[i].geometry.size)
-            tili_unpack_geometry(list.at[i].geometry, &features->to_pixels, &wkb, IGNORED);
+            tili_unpack_geometry(list.at[i].geometry, &features->heif->limits, &features->to_pixels,
+                                 &wkb, IGNORED);
         for (tili_cursor values = tili_cursor_on(list.at[i].values);
              values.left && !values.overrun;)
             tili_get_value(&values);

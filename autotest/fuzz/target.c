@@ -35,7 +35,7 @@ int visit_heif(const uint8_t *data, size_t size, void (*visit)(tili_heif *heif))
     const tili_limits limits = fuzz_limits();
     tili_error err = {0};
     tili_io *inner = NULL;
-    tili_heif *heif = tili_open_embedded(&outer, &inner, &err)
+    tili_heif *heif = tili_open_embedded(&outer, &limits, &inner, &err)
                           ? tili_heif_open(inner ? inner : &outer, &limits, &err)
                           : NULL;
     require(heif || err.status != TILI_OK, "a failure names its cause", NULL);

@@ -17,7 +17,8 @@ typedef struct tili_io
     /* Reads exactly `size` bytes. Several threads may call it at once. */
     bool (*read)(void *context, uint64_t offset, void *data, size_t size, tili_error *err);
 
-    /* Optional: announces reads, so that a slow medium can fetch them together. */
+    /* Optional: announces reads, so that a slow medium can fetch them together. Several threads may
+     * call it at once. */
     bool (*prefetch)(void *context, const tili_range *ranges, size_t count, tili_error *err);
 
     /* For writing. `flush` hands all earlier writes to the operating system. */

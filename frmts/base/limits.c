@@ -30,11 +30,23 @@ const char *tili_limit_option(tili_limit limit)
     return LIMITS[limit].option;
 }
 
+static bool within(uint64_t most, tili_limit limit, uint64_t value, const char *unit,
+                   tili_error *err)
+{
+    return value <= most || tili_fail(err, TILI_OVER_LIMIT,
+                                      "%" PRIu64 " %s exceed the limit of %" PRIu64
+                                      "; if you trust the file, raise the configuration option %s",
+                                      value, unit, most, LIMITS[limit].option);
+}
+
 bool tili_within_limit(const tili_limits *limits, tili_limit limit, uint64_t value, tili_error *err)
 {
-    return value <= limits->value[limit] ||
-           tili_fail(err, TILI_OVER_LIMIT,
-                     "%" PRIu64 " %s exceed the limit of %" PRIu64
-                     "; if you trust the file, raise the configuration option %s",
-                     value, LIMITS[limit].unit, limits->value[limit], LIMITS[limit].option);
+    return within(limits->value[limit], limit, value, LIMITS[limit].unit, err);
+}
+
+bool tili_within_share(const tili_limits *limits, tili_limit limit, double weight, uint64_t value,
+                       const char *unit, tili_error *err)
+{
+    const double most = (double)limits->value[limit] / weight;
+    return within((uint64_t)TILI_MIN(most, 0x1p63), limit, value, unit, err);
 }

@@ -30,4 +30,8 @@ const char *tili_limit_option(tili_limit limit);
 bool tili_within_limit(const tili_limits *limits, tili_limit limit, uint64_t value,
                        tili_error *err);
 
+/* For things that cost `weight` times what the limit counts; `unit` names them in the message. */
+bool tili_within_share(const tili_limits *limits, tili_limit limit, double weight, uint64_t value,
+                       const char *unit, tili_error *err);
+
 #endif

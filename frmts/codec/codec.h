@@ -78,8 +78,8 @@ typedef struct tili_decoders
     bool libavcodec_missing;
 } tili_decoders;
 
-/* The picture has the coding's size and format, and lasts until the next call. Decoding may
- * change `data` in place. */
+/* The picture has the coding's format and size (HEVC may round an odd side up), and lasts until the
+ * next call. Decoding may change `data` in place. */
 bool tili_decode(tili_decoders *decoders, const tili_coding *coding, tili_buffer *data,
                  tili_picture *picture, tili_error *err);
 void tili_decoders_free(tili_decoders *decoders);

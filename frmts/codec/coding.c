@@ -85,7 +85,8 @@ bool tili_coding_needs_sample(const tili_coding *coding)
     return is_self_describing(coding) && coding->format.channels == 0;
 }
 
-static bool find_format(tili_coding *coding, tili_span sample, tili_error *err)
+static bool find_format(tili_coding *coding, tili_span sample, const tili_limits *limits,
+                        tili_error *err)
 {
     const tili_codec *codec = tili_codec_of(coding->compress);
     if (is_self_describing(coding) && !tili_coding_needs_sample(coding) && sample.size == 0)
@@ -110,7 +111,7 @@ static bool find_format(tili_coding *coding, tili_span sample, tili_error *err)
     if (!tili_parse_unci_layout(coding, &layout, err))
         return false;
     coding->format = layout.format;
-    return true;
+    return tili_within_limit(limits, TILI_MAX_BYTES, layout.tile_size, err);
 }
 
 bool tili_coding_finish(tili_coding *coding, tili_span sample, const tili_limits *limits,
@@ -124,7 +125,7 @@ bool tili_coding_finish(tili_coding *coding, tili_span sample, const tili_limits
         return tili_fail(err, TILI_DAMAGED, "the image or its tiles have no pixels");
     const uint64_t pixels = (uint64_t)coding->width * coding->height;
     if (!tili_within_limit(limits, TILI_MAX_TILE_PIXELS, pixels, err) ||
-        !find_format(coding, sample, err))
+        !find_format(coding, sample, limits, err))
         return false;
     if (codec->max_bits && (coding->format.bits == 0 || coding->format.bits > 16))
         return tili_fail(err, TILI_UNSUPPORTED, "%s of %u bits is not supported", codec->name,

@@ -1,6 +1,5 @@
 #include "codec/headers.h"
 
-#include "codec/backend.h"
 #include "codec/hevc_syntax.h"
 
 bool tili_av1_format(tili_span av1C, tili_format *format, tili_error *err)
@@ -15,7 +14,7 @@ bool tili_av1_format(tili_span av1C, tili_format *format, tili_error *err)
 }
 
 /* ITU-T T.81 B.2.2: the frame header. */
-static bool find_jpeg_frame(tili_span bytes, tili_format *format)
+bool tili_find_jpeg_frame(tili_span bytes, tili_jpeg_frame *frame)
 {
     tili_cursor cursor = tili_cursor_on(bytes);
     while (tili_get8(&cursor) == 0xFF)
@@ -31,17 +30,21 @@ static bool find_jpeg_frame(tili_span bytes, tili_format *format)
         if ((marker & 0xF0) != 0xC0 || marker == 0xC4 || marker == 0xC8 || marker == 0xCC)
             continue;
         const unsigned bits = tili_get8(&segment);
-        tili_get32(&segment);
-        *format = tili_integer_format(tili_get8(&segment), bits);
-        return !segment.overrun && format->channels > 0;
+        frame->height = tili_get16(&segment);
+        frame->width = tili_get16(&segment);
+        frame->format = tili_integer_format(tili_get8(&segment), bits);
+        return !segment.overrun && frame->format.channels > 0;
     }
     return false;
 }
 
 bool tili_jpeg_format(tili_span jpgC, tili_span start, tili_format *format, tili_error *err)
 {
-    return find_jpeg_frame(jpgC, format) || find_jpeg_frame(start, format) ||
-           tili_fail(err, TILI_DAMAGED, "the JPEG data has no frame header");
+    tili_jpeg_frame frame;
+    if (!tili_find_jpeg_frame(jpgC, &frame) && !tili_find_jpeg_frame(start, &frame))
+        return tili_fail(err, TILI_DAMAGED, "the JPEG data has no frame header");
+    *format = frame.format;
+    return true;
 }
 
 /* ITU-T T.800 A.5.1: the SIZ marker segment. */
@@ -63,6 +66,8 @@ static bool parse_j2k_size(tili_cursor *siz, tili_j2k_header *header, tili_error
                              TILI_MAX_CHANNELS);
     header->width = fields[0] - fields[2];
     header->height = fields[1] - fields[3];
+    header->tile_width = TILI_MIN(fields[4], header->width);
+    header->tile_height = TILI_MIN(fields[5], header->height);
     header->tiles = tili_ceil_div(fields[0] - fields[6], fields[4]) *
                     tili_ceil_div(fields[1] - fields[7], fields[5]);
     header->format = tili_integer_format(channels, (depth & 0x7FU) + 1);
@@ -152,41 +157,6 @@ bool tili_walk_hevc_nals(tili_span hvcC, tili_span tile, tili_nal_visitor visit,
                        err))
             return false;
     return true;
-}
-
-typedef struct checked_visit
-{
-    const tili_coding *coding;
-    tili_nal_visitor visit;
-    void *context;
-} checked_visit;
-
-static bool check_and_visit(void *context, tili_span nal, tili_error *err)
-{
-    enum
-    {
-        MAX_CROPPED = 128
-    };
-
-    const checked_visit *checked = context;
-    const tili_coding *coding = checked->coding;
-    if (tili_nal_type(nal) == TILI_NAL_SPS)
-    {
-        tili_hevc_sps sps;
-        tili_parse_hevc_sps(nal, &sps); /* all but the size is for the decoder to judge */
-        const uint32_t width = sps.size[0], height = sps.size[1];
-        if (width < coding->width || height < coding->height ||
-            width - coding->width > MAX_CROPPED || height - coding->height > MAX_CROPPED)
-            return tili_fail_tile_size(coding, width, height, err);
-    }
-    return checked->visit(checked->context, nal, err);
-}
-
-bool tili_visit_hevc_nals(const tili_coding *coding, tili_span tile, tili_nal_visitor visit,
-                          void *context, tili_error *err)
-{
-    return tili_walk_hevc_nals(coding->config, tile, check_and_visit,
-                               &(checked_visit){coding, visit, context}, err);
 }
 
 void tili_put_hevc_config(const tili_span parameter_sets[3], tili_format format,

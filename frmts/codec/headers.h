@@ -9,10 +9,19 @@ bool tili_hevc_format(tili_span hvcC, tili_format *format, tili_error *err);
 bool tili_av1_format(tili_span av1C, tili_format *format, tili_error *err);
 bool tili_jpeg_format(tili_span jpgC, tili_span start, tili_format *format, tili_error *err);
 
+typedef struct tili_jpeg_frame
+{
+    uint32_t width, height;
+    tili_format format;
+} tili_jpeg_frame;
+
+bool tili_find_jpeg_frame(tili_span bytes, tili_jpeg_frame *frame);
+
 typedef struct tili_j2k_header
 {
     uint32_t width, height;
-    uint64_t tiles; /* of the codestream's own tiling */
+    uint32_t tile_width, tile_height; /* of the codestream's own tiling */
+    uint64_t tiles;
     tili_format format;
     bool has_colour_transform;
 } tili_j2k_header;
@@ -24,12 +33,10 @@ typedef bool (*tili_nal_visitor)(void *context, tili_span nal, tili_error *err);
 /* The bytes of the length before each NAL unit. */
 unsigned tili_hevc_length_size(tili_span hvcC);
 
-/* Both visit the parameter sets of the configuration, then the NAL units of the tile; each has at
- * least its header. The second also holds the picture's size to the coding's. */
+/* Visits the parameter sets of the configuration, then the NAL units of the tile; each has at least
+ * its header. */
 bool tili_walk_hevc_nals(tili_span hvcC, tili_span tile, tili_nal_visitor visit, void *context,
                          tili_error *err);
-bool tili_visit_hevc_nals(const tili_coding *coding, tili_span tile, tili_nal_visitor visit,
-                          void *context, tili_error *err);
 
 /* Adds the payload of 'hvcC' for a VPS, an SPS and a PPS. */
 void tili_put_hevc_config(const tili_span parameter_sets[3], tili_format format,

@@ -1,5 +1,6 @@
 #include "codec/hevc_guard.h"
 
+#include "codec/backend.h"
 #include "codec/hevc_syntax.h"
 
 #include <string.h>
@@ -49,26 +50,59 @@ static bool holds_start_code(tili_span nal)
 
 typedef struct guarded_visit
 {
+    const tili_coding *coding;
     tili_nal_visitor visit;
     void *context;
     unsigned pictures;
 } guarded_visit;
+
+static bool check_size(const tili_coding *coding, tili_span nal, tili_error *err)
+{
+    enum
+    {
+        MAX_CROPPED = 128
+    };
+
+    tili_hevc_sps sps;
+    tili_parse_hevc_sps(nal, &sps); /* all but the size is for the decoder to judge */
+    const uint32_t width = sps.size[0], height = sps.size[1];
+    return (width >= coding->width && height >= coding->height &&
+            width - coding->width <= MAX_CROPPED && height - coding->height <= MAX_CROPPED) ||
+           tili_fail_tile_size(coding, width, height, err);
+}
+
+/* Both decoders would make up a missing reference picture. */
+static bool check_slice(guarded_visit *guarded, tili_span nal, tili_error *err)
+{
+    enum /* ITU-T H.265 table 7-1 */
+    {
+        FIRST_IRAP = 16,
+        LAST_IRAP = 21
+    };
+
+    if (tili_nal_type(nal) < FIRST_IRAP || tili_nal_type(nal) > LAST_IRAP)
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "HEVC pictures that depend on others are not supported");
+    /* A slice header begins with first_slice_segment_in_pic_flag. */
+    guarded->pictures += nal.size > 2 && nal.data[2] & 0x80;
+    return guarded->pictures == 1 ||
+           tili_fail(err, TILI_DAMAGED, "the HEVC data %s",
+                     guarded->pictures ? "holds more than one picture" : "lacks its first slice");
+}
 
 static bool guard_and_visit(void *context, tili_span nal, tili_error *err)
 {
     guarded_visit *guarded = context;
     if (holds_start_code(nal))
         return tili_fail(err, TILI_DAMAGED, "the HEVC data has a start code within a NAL unit");
-    /* A slice header begins with first_slice_segment_in_pic_flag. */
-    guarded->pictures += tili_nal_type(nal) < TILI_NAL_VPS && nal.size > 2 && nal.data[2] & 0x80;
-    return guarded->pictures > 1
-               ? tili_fail(err, TILI_DAMAGED, "the HEVC data holds more than one picture")
-               : guarded->visit(guarded->context, nal, err);
+    return (tili_nal_type(nal) != TILI_NAL_SPS || check_size(guarded->coding, nal, err)) &&
+           (tili_nal_type(nal) >= TILI_NAL_VPS || check_slice(guarded, nal, err)) &&
+           guarded->visit(guarded->context, nal, err);
 }
 
 bool tili_visit_hevc_picture(const tili_coding *coding, tili_span tile, tili_nal_visitor visit,
                              void *context, tili_error *err)
 {
-    return tili_visit_hevc_nals(coding, tile, guard_and_visit, &(guarded_visit){visit, context, 0},
-                                err);
+    return tili_walk_hevc_nals(coding->config, tile, guard_and_visit,
+                               &(guarded_visit){coding, visit, context, 0}, err);
 }

@@ -20,7 +20,8 @@ typedef struct tili_hevc_canvas
 void tili_stamp_canvas(const tili_hevc_canvas *canvas);
 bool tili_check_canvas(const tili_hevc_canvas *canvas, tili_error *err);
 
-/* As tili_visit_hevc_nals, but refuses a second picture and NAL units that hide others. */
+/* As tili_walk_hevc_nals, but only for one picture of the coding's size that depends on no other.
+ */
 bool tili_visit_hevc_picture(const tili_coding *coding, tili_span tile, tili_nal_visitor visit,
                              void *context, tili_error *err);
 

@@ -54,8 +54,11 @@ typedef struct decoder_state
 
 static void count_scans(j_common_ptr info)
 {
-    if (((j_decompress_ptr)info)->input_scan_number > MAX_SCANS)
-        ERREXIT1(info, JERR_BAD_PROG_SCRIPT, MAX_SCANS);
+    failure_trap *trap = (failure_trap *)info->err;
+    if (((j_decompress_ptr)info)->input_scan_number <= MAX_SCANS)
+        return;
+    snprintf(trap->message, sizeof trap->message, "more than %d scans", MAX_SCANS);
+    longjmp(trap->jump, 1);
 }
 
 static void release_decoder(void *opaque)
@@ -132,6 +135,8 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
     if (setjmp(state->trap.jump))
     {
         jpeg_destroy_decompress(&state->info);
+        if (state->trap.manager.msg_code == JERR_OUT_OF_MEMORY)
+            return tili_fail_memory(err);
         return tili_fail(err, TILI_DAMAGED, "the JPEG data cannot be decoded (libjpeg: %s)",
                          state->trap.message);
     }

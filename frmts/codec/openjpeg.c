@@ -1,6 +1,6 @@
 /* JPEG 2000 codestreams with OpenJPEG, whose codec objects serve one image each. */
 #include "codec/backend.h"
-#include "codec/headers.h"
+#include "codec/j2k_guard.h"
 
 #include <math.h>
 #include <openjpeg.h>
@@ -105,11 +105,6 @@ static bool run_decoder(session *job, tili_span data)
 static bool decode(void *pixels, const tili_coding *coding, tili_buffer *data,
                    tili_picture *picture, tili_error *err)
 {
-    enum
-    {
-        SMALLEST_TILE_PART = 14
-    };
-
     tili_j2k_header header;
     if (!tili_parse_j2k_header(tili_buffer_span(data), &header, err))
         return false;
@@ -117,10 +112,11 @@ static bool decode(void *pixels, const tili_coding *coding, tili_buffer *data,
     if (header.width != coding->width || header.height != coding->height)
         return tili_fail_tile_size(coding, header.width, header.height, err);
     if (format.bits != coding->format.bits ||
-        format.channels > (coding->luma_only ? 3 : coding->format.channels) ||
-        header.tiles > data->size / SMALLEST_TILE_PART)
+        format.channels > (coding->luma_only ? 3 : coding->format.channels))
         return tili_fail(err, TILI_DAMAGED,
                          "its JPEG 2000 header does not match what the file declares");
+    if (!tili_check_j2k_codestream(tili_buffer_span(data), &header, err))
+        return false;
     const uint8_t *memory = tili_buffer_reset(
         pixels, (uint64_t)header.width * header.height * format.channels * format.bytes, err);
     if (!memory)

@@ -183,8 +183,9 @@ bool tili_picture_copy(const tili_picture *picture, tili_rect part, tili_view vi
     const tili_plane *planes = picture->planes;
     const tili_colour colour = picture->colour;
     const unsigned channels = picture->format.channels, bytes = picture->format.bytes;
-    const bool alike = channels >= 3 && planes[1].step == planes[0].step &&
-                       planes[2].step == planes[0].step && !planes[1].shift_x && !planes[1].shift_y;
+    const bool alike =
+        channels >= 3 && planes[1].step == planes[0].step && planes[2].step == planes[0].step &&
+        !(planes[1].shift_x | planes[1].shift_y | planes[2].shift_x | planes[2].shift_y);
     unsigned done = 3;
     if (alike && !colour.known)
         copy_rows((const tili_plane *const[]){planes, planes + 1, planes + 2}, part, bytes, view);

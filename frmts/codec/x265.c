@@ -2,6 +2,7 @@
 #include "codec/backend.h"
 #include "codec/headers.h"
 
+#include <pthread.h>
 #include <string.h>
 #include <x265.h>
 
@@ -80,6 +81,17 @@ static void set_parameters(x265_param *param, const tili_encoding *encoding)
         param->vui.chromaSampleLocTypeBottomField = (int)tili_shift_y(encoding);
 }
 
+/* x265 fills its process-wide tables on first use, without a lock. This is the core's one global.
+ */
+static x265_encoder *open_encoder(const encoder_state *state)
+{
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&lock);
+    x265_encoder *encoder = state->api->encoder_open(state->param);
+    pthread_mutex_unlock(&lock);
+    return encoder;
+}
+
 static bool start(void *opaque, const tili_encoding *encoding, tili_buffer *config, tili_error *err)
 {
     encoder_state *state = opaque;
@@ -94,7 +106,7 @@ static bool start(void *opaque, const tili_encoding *encoding, tili_buffer *conf
     if (state->api->param_default_preset(state->param, "ultrafast", "psnr") == 0)
     {
         set_parameters(state->param, encoding);
-        state->encoder = state->api->encoder_open(state->param);
+        state->encoder = open_encoder(state);
     }
     x265_nal *nals;
     uint32_t count;

@@ -108,6 +108,7 @@ bool tili_find_file_box(const tili_io *io, const char *type, tili_file_box *box,
             return tili_fail(err, TILI_DAMAGED, "no '%s' among the first %u boxes", type, count);
         if (!tili_read_file_box(io, start, box, err))
             return false;
+        box->number = count;
         if (box->type == TILI_4CC(type))
             return true;
         start = tili_add(box->payload.offset, box->payload.size);

@@ -38,6 +38,7 @@ typedef struct tili_file_box
 {
     uint32_t type;
     uint64_t start;
+    unsigned number;    /* of boxes before it; only tili_find_file_box sets it */
     tili_range payload; /* as declared: it may pass the end of a truncated file */
 } tili_file_box;
 

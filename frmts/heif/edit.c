@@ -96,6 +96,12 @@ void tili_remove_properties(tili_heif *heif, uint32_t owner, const char *type)
             each.owner != owner || heif->properties[each.property].type != TILI_4CC(type));
 }
 
+void tili_remove_matching_properties(tili_heif *heif, uint32_t owner, bool (*matches)(tili_box))
+{
+    KEEP_IF(tili_association, heif->associations, heif->association_count,
+            each.owner != owner || !matches(heif->properties[each.property]));
+}
+
 void tili_remove_group(tili_heif *heif, const tili_group *group)
 {
     const size_t index = (size_t)(group - heif->groups);

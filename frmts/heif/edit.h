@@ -28,6 +28,7 @@ bool tili_add_properties(tili_heif *heif, uint32_t owner, const tili_buffer *box
                          tili_error *err);
 bool tili_is_decoding_property(uint32_t type);
 void tili_remove_properties(tili_heif *heif, uint32_t owner, const char *type);
+void tili_remove_matching_properties(tili_heif *heif, uint32_t owner, bool (*matches)(tili_box));
 
 bool tili_add_reference(tili_heif *heif, const char *type, uint32_t from, uint32_t to,
                         tili_error *err);

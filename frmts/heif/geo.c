@@ -29,20 +29,31 @@ static const struct
     {"tiep", "\xc6\x83\x36\x4f\xd6\xa4\x48\xb8\xa7\x6b\x17\xa3\x0a\xf4\x0c\x10"},
 };
 
+/* Leaves the cursor on the fields. */
+static bool is_geo_box(tili_box box, int which, tili_cursor *cursor)
+{
+    *cursor = tili_cursor_on(box.payload);
+    return box.type == TILI_4CC(GEO_BOXES[which].type) ||
+           (box.type == TILI_4CC("uuid") &&
+            tili_span_equal(tili_get_span(cursor, 16),
+                            (tili_span){(const uint8_t *)GEO_BOXES[which].uuid, 16}));
+}
+
+static bool is_any_geo_box(tili_box box)
+{
+    tili_cursor cursor;
+    for (int which = 0; which < GEO_BOX_COUNT; which++)
+        if (is_geo_box(box, which, &cursor))
+            return true;
+    return false;
+}
+
 static bool find_own_box(const tili_heif *heif, uint32_t item, int which, tili_cursor *cursor)
 {
     const tili_associations links = tili_associations_of(heif, item);
     for (size_t i = 0; i < links.count; i++)
-    {
-        const tili_box box = heif->properties[links.at[i].property];
-        *cursor = tili_cursor_on(box.payload);
-        if (box.type == TILI_4CC(GEO_BOXES[which].type))
+        if (is_geo_box(heif->properties[links.at[i].property], which, cursor))
             return true;
-        if (box.type == TILI_4CC("uuid") &&
-            tili_span_equal(tili_get_span(cursor, 16),
-                            (tili_span){(const uint8_t *)GEO_BOXES[which].uuid, 16}))
-            return true;
-    }
     return false;
 }
 
@@ -163,8 +174,7 @@ bool tili_set_geo(tili_heif *heif, uint32_t item, const tili_geo *geo, tili_erro
     }
     if (geo->point_count)
         put_points(geo, &boxes);
-    for (int which = 0; which < GEO_BOX_COUNT; which++)
-        tili_remove_properties(heif, item, GEO_BOXES[which].type);
+    tili_remove_matching_properties(heif, item, is_any_geo_box);
     const bool ok = tili_add_properties(heif, item, &boxes, err);
     tili_buffer_free(&boxes);
     return ok;

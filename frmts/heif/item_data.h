@@ -19,6 +19,13 @@ bool tili_item_append(const tili_heif *heif, const tili_item *item, tili_range r
 bool tili_item_load(const tili_heif *heif, const tili_item *item, tili_buffer *out,
                     tili_error *err);
 
+/* The same, but no more than the `most` bytes that the item's syntax can use. */
+static inline bool tili_item_load_start(const tili_heif *heif, const tili_item *item, uint64_t most,
+                                        tili_buffer *out, tili_error *err)
+{
+    return tili_item_append(heif, item, (tili_range){0, TILI_MIN(item->size, most)}, out, err);
+}
+
 typedef struct tili_range_list
 {
     tili_range *at; /* for free() */

@@ -123,7 +123,8 @@ static bool find_content(embedded_file *file, tili_error *err)
     return true;
 }
 
-bool tili_open_embedded(const tili_io *outer, tili_io **inner, tili_error *err)
+bool tili_open_embedded(const tili_io *outer, const tili_limits *limits, tili_io **inner,
+                        tili_error *err)
 {
     uint8_t start[2];
     *inner = NULL;
@@ -135,7 +136,7 @@ bool tili_open_embedded(const tili_io *outer, tili_io **inner, tili_error *err)
     if (!file)
         return false;
     file->io = (tili_io){.context = file, .read = read_embedded, .write = refuse_write};
-    file->outer = (tili_heif){.io = outer, .limits = tili_default_limits()};
+    file->outer = (tili_heif){.io = outer, .limits = *limits};
     if (collect_segments(file, err) &&
         (find_content(file, err) || tili_fail_in(err, "the JUMBF box")))
         *inner = &file->io;

@@ -1,7 +1,5 @@
 #include "heif/parse.h"
 
-#include "heif/edit.h"
-
 #include <stdlib.h>
 #include <string.h>
 
@@ -196,7 +194,8 @@ static bool parse_iloc(tili_heif *heif, tili_cursor *cursor, tili_error *err)
 /* Links between items cost more memory than their bytes in the file; real items have a few each. */
 static bool within_link_limit(const tili_heif *heif, size_t links, tili_error *err)
 {
-    return tili_within_limit(&heif->limits, TILI_MAX_ITEMS, links / 8, err);
+    return tili_within_share(&heif->limits, TILI_MAX_ITEMS, 1.0 / 8, links,
+                             "links between items and properties", err);
 }
 
 static bool parse_iref(tili_heif *heif, tili_cursor *cursor, tili_error *err)
@@ -324,6 +323,16 @@ static bool parse_grpl(tili_heif *heif, tili_cursor *cursor, tili_error *err)
     return true;
 }
 
+/* An 'ipma' entry holds 255 links. Repeated entries would make each look-up a long search. */
+static bool check_property_counts(const tili_heif *heif, tili_error *err)
+{
+    for (size_t i = UINT8_MAX; i < heif->association_count; i++)
+        if (heif->associations[i].owner == heif->associations[i - UINT8_MAX].owner)
+            return tili_fail(err, TILI_DAMAGED, "item %u has more than 255 properties",
+                             heif->associations[i].owner);
+    return true;
+}
+
 static bool parse_meta(tili_heif *heif, tili_span payload, tili_error *err)
 {
     static const struct
@@ -350,7 +359,7 @@ static bool parse_meta(tili_heif *heif, tili_span payload, tili_error *err)
                          !tili_cursor_check(&cursor, PARSERS[i].type, err)))
             return false;
     }
-    if (!tili_heif_index(heif, err))
+    if (!tili_heif_index(heif, err) || !check_property_counts(heif, err))
         return false;
     /* Items made of other items come second: their lengths may depend on those. */
     for (int nested = 0; nested < 2; nested++)

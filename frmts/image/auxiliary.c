@@ -8,6 +8,13 @@ static const char ALPHA_URN[] = "urn:mpeg:mpegB:cicp:systems:auxiliary:alpha";
 static const char HEVC_ALPHA_URN[] = "urn:mpeg:hevc:2015:auxid:1";
 static const char OWN_URN[] = "urn:gdal:tili:validity";
 
+/* Far above any real file's; they keep a search for a part short. */
+enum
+{
+    MAX_AUXILIARIES = 256,
+    MAX_URN_SIZE = 256
+};
+
 const char *tili_part_name(tili_part part)
 {
     return part == TILI_PART_MASK       ? "GDAL mask 1"
@@ -19,6 +26,7 @@ const char *tili_auxiliary_type(const tili_heif *heif, uint32_t id)
 {
     tili_cursor cursor = tili_cursor_on(tili_find_property(heif, id, "auxC").payload);
     tili_get_full_box(&cursor);
+    cursor.left = TILI_MIN(cursor.left, MAX_URN_SIZE);
     return tili_get_string(&cursor);
 }
 
@@ -32,12 +40,19 @@ tili_part tili_part_of(const tili_heif *heif, const tili_item *item)
                                                                    : TILI_PART_IMAGE;
 }
 
+bool tili_check_auxiliaries(const tili_heif *heif, uint32_t image, tili_error *err)
+{
+    return tili_references_to(heif, image, "auxl").count <= MAX_AUXILIARIES ||
+           tili_fail(err, TILI_UNSUPPORTED, "more than %d auxiliary images are not supported",
+                     MAX_AUXILIARIES);
+}
+
 uint32_t tili_find_part(const tili_heif *heif, uint32_t image, tili_part part)
 {
     if (part == TILI_PART_IMAGE)
         return image;
     const tili_references links = tili_references_to(heif, image, "auxl");
-    for (size_t i = 0; i < links.count; i++)
+    for (size_t i = 0; i < TILI_MIN(links.count, MAX_AUXILIARIES); i++)
     {
         const tili_item *item = tili_find_item(heif, links.at[i].from);
         if (item && tili_part_of(heif, item) == part)

@@ -29,4 +29,7 @@ const char *tili_part_name(tili_part part);
 bool tili_attach_part(tili_heif *heif, uint32_t id, uint32_t image, bool as_alpha, bool is_hevc,
                       tili_error *err);
 
+/* Fails if the image has more auxiliary images than tili_find_part looks at. */
+bool tili_check_auxiliaries(const tili_heif *heif, uint32_t image, tili_error *err);
+
 #endif

@@ -140,6 +140,9 @@ static bool describe_channels(enhanced_image *enhanced, tili_error *err)
     const bool coloured = enhanced->count >= 3 && enhanced->sources[2].id == FIRST_COLOUR + 2;
     if (!coloured || enhanced->colour.matrix == TILI_MATRIX_GBR)
         enhanced->colour.known = enhanced->colour.known && !enhanced->colour.full_range;
+    if (!coloured && enhanced->count >= 3 && enhanced->colour.known)
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "'cfen' with limited-range grey and two more channels is not supported");
     for (unsigned c = 0; c < enhanced->count; c++)
     {
         channel_source *source = &enhanced->sources[c];
@@ -190,12 +193,14 @@ static bool find_colour(enhanced_image *enhanced, tili_error *err)
 
 static bool open_enhanced(tili_image *image, tili_opening opening, tili_error *err)
 {
+    const uint64_t MAX_ENTRY_SIZE = 3 + 8 * 8; /* the packing, and an ID for each cell */
     enhanced_image *enhanced = (enhanced_image *)image;
     if (opening.luma_only)
         return tili_fail(err, TILI_UNSUPPORTED, "'cfen' as a single channel is not supported");
     tili_buffer data = {0};
     const bool ok = open_inputs(image, opening, err) && find_colour(enhanced, err) &&
-                    tili_item_load(image->heif, image->item, &data, err) &&
+                    tili_item_load_start(image->heif, image->item,
+                                         1 + MAX_ENTRY_SIZE * image->input_count, &data, err) &&
                     parse_sources(enhanced, tili_cursor_on(tili_buffer_span(&data)), err) &&
                     describe_channels(enhanced, err);
     tili_buffer_free(&data);

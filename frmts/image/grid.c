@@ -107,7 +107,7 @@ static bool open_grid(tili_image *image, tili_opening opening, tili_error *err)
     tili_apply_opening(opening, &own);
     grid->colour = own.colour;
     grid->opening = opening;
-    grid->opening.opened = NULL; /* it ends with the opening */
+    grid->opening.spent = NULL; /* it ends with the opening */
     grid->stored_columns = header.columns;
     if (!describe_tile(grid, 0, &tile, err))
         return false;
@@ -127,14 +127,13 @@ static const tili_image_ops OPS = {.locate = locate};
 const tili_image_kind tili_grid_kind = {&OPS, TILI_MAX(sizeof(grid_image), sizeof(tili_overlay)),
                                         open_grid};
 
-tili_image *tili_open_grid_alpha(const tili_heif *heif, const tili_item *item, tili_error *err)
+tili_image *tili_open_grid_alpha(tili_opening opening, const tili_item *item, tili_error *err)
 {
-    grid_image *grid = tili_image_create(sizeof *grid, &OPS, heif, item, err);
+    grid_image *grid = tili_image_create(sizeof *grid, &OPS, opening.heif, item, err);
     if (!grid)
         return NULL;
     grid->of_alpha = true;
-    if (open_grid(&grid->image, (tili_opening){.heif = heif, .luma_only = true}, err) &&
-        tili_image_measure(&grid->image, err))
+    if (open_grid(&grid->image, opening, err) && tili_image_measure(&grid->image, err))
         return tili_apply_transforms(&grid->image, item->id, err);
     tili_image_destroy(&grid->image);
     return NULL;

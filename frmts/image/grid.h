@@ -2,7 +2,7 @@
 #ifndef TILI_IMAGE_GRID_H
 #define TILI_IMAGE_GRID_H
 
-#include "image/image.h"
+#include "image/open.h"
 
 /* A grid has at most this many columns and rows, and one reference lists all its tiles. */
 enum
@@ -21,6 +21,6 @@ bool tili_read_grid_header(const tili_heif *heif, const tili_item *item, tili_gr
 void tili_put_grid_header(const tili_grid_header *header, tili_buffer *out);
 
 /* The alpha of a grid whose tiles each have their own. */
-tili_image *tili_open_grid_alpha(const tili_heif *heif, const tili_item *item, tili_error *err);
+tili_image *tili_open_grid_alpha(tili_opening opening, const tili_item *item, tili_error *err);
 
 #endif

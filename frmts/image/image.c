@@ -82,6 +82,14 @@ void tili_image_suit_input(tili_image *image, const tili_image *input, bool stre
     image->tile_height = suited_side(image->tile_height, height);
 }
 
+bool tili_check_pixel_count(const tili_image *image, uint64_t pixels, tili_error *err)
+{
+    const tili_limits *limits = &image->heif->limits;
+    const uint64_t pixel_size = (uint64_t)image->format.channels * image->format.bytes;
+    return tili_within_limit(limits, TILI_MAX_TILE_PIXELS, pixels, err) &&
+           tili_within_limit(limits, TILI_MAX_BYTES, tili_mul(pixels, pixel_size), err);
+}
+
 bool tili_image_measure(tili_image *image, tili_error *err)
 {
     if (!image->width || !image->height || !image->tile_width || !image->tile_height)
@@ -92,13 +100,8 @@ bool tili_image_measure(tili_image *image, tili_error *err)
                          image->width, image->height, INT32_MAX);
     image->columns = (uint32_t)tili_ceil_div(image->width, image->tile_width);
     image->rows = (uint32_t)tili_ceil_div(image->height, image->tile_height);
-    const tili_limits *limits = &image->heif->limits;
-    const uint64_t pixels = (uint64_t)image->tile_width * image->tile_height;
-    return tili_within_limit(limits, TILI_MAX_TILE_PIXELS, pixels, err) &&
-           tili_within_limit(
-               limits, TILI_MAX_BYTES,
-               tili_mul(pixels, (uint64_t)image->format.channels * image->format.bytes), err) &&
-           tili_within_limit(limits, TILI_MAX_BANDS,
+    return tili_check_pixel_count(image, (uint64_t)image->tile_width * image->tile_height, err) &&
+           tili_within_limit(&image->heif->limits, TILI_MAX_BANDS,
                              (uint64_t)image->planes * image->format.channels, err);
 }
 

@@ -68,8 +68,8 @@ struct tili_image
 
     /* What the image's user knows beyond the item. None is owned. */
     tili_image *coarser;
-    const uint8_t
-        *fill; /* of blank tiles: one sample per channel, plane by plane; NULL for zeros */
+    bool lost_coarser;    /* the next coarser layer did not open */
+    const uint8_t *fill;  /* of blank tiles: a sample per channel and plane; NULL for zeros */
     tili_image *validity; /* says which samples are exactly `fill`; see tili_validity_code */
     unsigned used_bits;   /* lossy coding may overshoot them; 0 for all */
 };
@@ -114,6 +114,9 @@ void tili_image_resemble(tili_image *image, const tili_image *model);
 /* Enlarges a derived image's tiles, within reason, to those of an input, so that reading tile by
  * tile does not decode the input again and again. A `stretched` input spans the whole image. */
 void tili_image_suit_input(tili_image *image, const tili_image *input, bool stretched);
+
+/* Whether so many of the image's pixels may be in memory at once. */
+bool tili_check_pixel_count(const tili_image *image, uint64_t pixels, tili_error *err);
 
 /* Counts the tiles and checks the sizes, once they are set. */
 bool tili_image_measure(tili_image *image, tili_error *err);

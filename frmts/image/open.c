@@ -1,5 +1,6 @@
 #include "image/open.h"
 
+#include "image/auxiliary.h"
 #include "image/channels.h"
 #include "image/transform.h"
 
@@ -118,6 +119,13 @@ bool tili_item_coding(tili_opening opening, const tili_item *item, tili_coding *
     return tili_coding_finish(coding, (tili_span){0}, &heif->limits, err);
 }
 
+bool tili_reserve(tili_opening opening, uint64_t bytes, tili_error *err)
+{
+    opening.spent->bytes = tili_add(opening.spent->bytes, bytes);
+    return tili_within_share(&opening.heif->limits, TILI_MAX_BYTES, 1, opening.spent->bytes,
+                             "bytes held in memory for one image", err);
+}
+
 static tili_image *open_as(const tili_image_kind *kind, tili_opening opening, const tili_item *item,
                            tili_error *err)
 {
@@ -146,7 +154,9 @@ static tili_image *open_item(tili_opening opening, const tili_item *item, tili_e
 
     const tili_limits *limits = &opening.heif->limits;
     if (!tili_within_limit(limits, TILI_MAX_NESTING, opening.depth++, err) ||
-        !tili_within_limit(limits, TILI_MAX_ITEMS, (*opening.opened)++ * ITEMS_PER_INPUT, err) ||
+        !tili_within_share(limits, TILI_MAX_ITEMS, ITEMS_PER_INPUT, ++opening.spent->images,
+                           "layers and inputs of one image", err) ||
+        !tili_check_auxiliaries(opening.heif, item->id, err) ||
         !tili_check_item_properties(opening.heif, item->id, err) ||
         !tili_item_check(opening.heif, item, err))
         return NULL;
@@ -168,7 +178,7 @@ tili_image *tili_open_input(tili_opening opening, uint32_t id, tili_error *err)
 
 tili_image *tili_open_image(const tili_heif *heif, uint32_t id, bool luma_only, tili_error *err)
 {
-    uint64_t opened = 0;
-    return tili_open_input((tili_opening){.heif = heif, .luma_only = luma_only, .opened = &opened},
+    tili_spending spent = {0};
+    return tili_open_input((tili_opening){.heif = heif, .luma_only = luma_only, .spent = &spent},
                            id, err);
 }

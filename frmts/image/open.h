@@ -15,14 +15,24 @@ bool tili_item_size(const tili_heif *heif, uint32_t id, uint32_t *width, uint32_
                     tili_error *err);
 
 /* The rest is for the implementations. */
+
+/* What has been opened so far: shared inputs could otherwise multiply without end. */
+typedef struct tili_spending
+{
+    uint64_t images, bytes;
+} tili_spending;
+
 typedef struct tili_opening
 {
     const tili_heif *heif;
     bool luma_only;
     bool keeps_range; /* luma comes as coded, even if its range is limited */
     unsigned depth;
-    uint64_t *opened; /* images so far: shared inputs could otherwise multiply without end */
+    tili_spending *spent;
 } tili_opening;
+
+/* Counts memory that the image may hold until it is closed. */
+bool tili_reserve(tili_opening opening, uint64_t bytes, tili_error *err);
 
 /* Opens an input of a derived image. */
 tili_image *tili_open_input(tili_opening opening, uint32_t id, tili_error *err);

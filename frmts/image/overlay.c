@@ -202,7 +202,8 @@ static bool parse_overlay(tili_overlay *overlay, tili_opening opening, tili_curs
 static bool open_overlay(tili_image *image, tili_opening opening, tili_error *err)
 {
     tili_buffer data = {0};
-    bool ok = tili_item_load(image->heif, image->item, &data, err);
+    const uint64_t inputs = tili_references_from(image->heif, image->item->id, "dimg").count;
+    bool ok = tili_item_load_start(image->heif, image->item, 18 + 8 * inputs, &data, err);
     tili_cursor cursor = tili_cursor_on(tili_buffer_span(&data));
     ok = ok && parse_overlay((tili_overlay *)image, opening, &cursor, err);
     tili_buffer_free(&data);

@@ -31,17 +31,16 @@ static bool has_type(const tili_heif *heif, uint32_t id, const char *type)
     return item && item->type == TILI_4CC(type);
 }
 
-/* A reader takes the first alternative that it can, so one that does not open is no error. */
+/* A reader takes the first alternative that it supports. A damaged one is an error all the same. */
 static uint32_t preferred_alternative(const tili_heif *heif, uint32_t id)
 {
     const tili_group *group = tili_find_group_with(heif, "altr", id);
     for (size_t i = 0; group && group->members[i] != id; i++)
         if (has_type(heif, group->members[i], "cfen"))
         {
-            tili_image *image = tili_open_image(heif, group->members[i], false, &(tili_error){0});
-            const bool opens = image != NULL;
-            tili_image_destroy(image);
-            return opens ? group->members[i] : id;
+            tili_error why = {0};
+            tili_image_destroy(tili_open_image(heif, group->members[i], false, &why));
+            return why.status == TILI_UNSUPPORTED ? id : group->members[i];
         }
     return id;
 }
@@ -91,7 +90,8 @@ void tili_pyramid_free(tili_pyramid *pyramid)
 
 /* Alpha may instead hang on the first input of an 'iden', 'cfen' or 'tmap' item, or on each tile of
  * a grid. */
-static bool open_inherited_alpha(const tili_image *image, tili_image **alpha, tili_error *err)
+static bool open_inherited_alpha(tili_opening opening, const tili_image *image, tili_image **alpha,
+                                 tili_error *err)
 {
     const tili_heif *heif = image->heif;
     const tili_item *item = image->item;
@@ -100,9 +100,9 @@ static bool open_inherited_alpha(const tili_image *image, tili_image **alpha, ti
     if (image->channels[image->format.channels - 1].role == TILI_ALPHA)
         return true;
     if (id && item->type == TILI_4CC("grid"))
-        *alpha = tili_open_grid_alpha(heif, item, err);
+        *alpha = tili_open_grid_alpha(opening, item, err);
     else if (id && (item->type == TILI_4CC("iden") || tili_rendition_base(heif, item->id)))
-        *alpha = tili_apply_transforms(tili_open_image(heif, id, true, err), item->id, err);
+        *alpha = tili_apply_transforms(tili_open_input(opening, id, err), item->id, err);
     else
         return true;
     return *alpha != NULL;
@@ -120,20 +120,22 @@ static bool check_part(const tili_image *image, const tili_image *part, tili_par
                      part->item->id);
 }
 
-static bool open_layer(const tili_heif *heif, uint32_t id, tili_layer *layer, tili_error *err)
+static bool open_layer(tili_opening opening, uint32_t id, tili_layer *layer, tili_error *err)
 {
-    tili_image *image = layer->parts[TILI_PART_IMAGE] = tili_open_image(
-        heif, id, *tili_auxiliary_type(heif, id) && tili_references_to(heif, id, "dimg").count == 0,
-        err);
+    const tili_heif *heif = opening.heif;
+    opening.luma_only =
+        *tili_auxiliary_type(heif, id) && tili_references_to(heif, id, "dimg").count == 0;
+    tili_image *image = layer->parts[TILI_PART_IMAGE] = tili_open_input(opening, id, err);
     if (!image)
         return false;
+    opening.luma_only = true;
     for (tili_part part = TILI_PART_ALPHA; part < TILI_PART_COUNT; part++)
     {
         const uint32_t part_id = tili_find_part(heif, id, part);
         tili_image **slot = &layer->parts[part];
         if (part_id)
-            *slot = tili_open_image(heif, part_id, true, err);
-        else if (part == TILI_PART_ALPHA && !open_inherited_alpha(image, slot, err))
+            *slot = tili_open_input(opening, part_id, err);
+        else if (part == TILI_PART_ALPHA && !open_inherited_alpha(opening, image, slot, err))
             return false;
         if (!part_id && !*slot)
             continue;
@@ -170,12 +172,21 @@ static void link_coarser(tili_image *finer, tili_image *coarser)
         stored->coarser = other;
 }
 
-static void add_overview(const tili_heif *heif, uint32_t id, bool is_thumbnail,
-                         tili_pyramid *pyramid)
+static void mark_coarser_as_lost(const tili_layer *layer)
+{
+    for (int part = 0; part < TILI_PART_COUNT; part++)
+        if (layer->parts[part])
+            tili_forward(layer->parts[part], &(tili_rect){0, 0, 1, 1}, &(tili_view){0})
+                ->lost_coarser = true;
+}
+
+/* What is wrong with the overview itself only leaves it out. */
+static bool add_overview(tili_opening opening, uint32_t id, bool is_thumbnail,
+                         tili_pyramid *pyramid, tili_error *fatal)
 {
     tili_layer *layer = &pyramid->layers[pyramid->count], *finer = layer - 1;
     tili_error err = {0};
-    if (open_layer(heif, id, layer, &err) &&
+    if (open_layer(opening, id, layer, &err) &&
         (can_stand_for(layer, finer) ||
          tili_fail(&err, TILI_UNSUPPORTED,
                    "item %u has other bands or another shape than the image", id)))
@@ -184,16 +195,23 @@ static void add_overview(const tili_heif *heif, uint32_t id, bool is_thumbnail,
             if (finer->parts[part] && layer->parts[part])
                 link_coarser(finer->parts[part], layer->parts[part]);
         pyramid->count++;
-        return;
+        return true;
     }
     free_layer(layer);
-    if (!is_thumbnail)
-        tili_error_set(&pyramid->skipped, err.status, "%s", err.message);
+    if (err.status == TILI_NO_MEMORY || err.status == TILI_IO_FAILED)
+        return tili_fail(fatal, err.status, "%s", err.message);
+    if (is_thumbnail)
+        return true;
+    mark_coarser_as_lost(finer);
+    tili_error_set(&pyramid->skipped, err.status, "%s", err.message);
+    return true;
 }
 
 bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid, tili_error *err)
 {
-    if (!open_layer(heif, id, pyramid->layers, err))
+    tili_spending spent = {0};
+    const tili_opening opening = {.heif = heif, .spent = &spent};
+    if (!open_layer(opening, id, pyramid->layers, err))
         return false;
     pyramid->count = 1;
     const tili_group *group = tili_find_group_with(heif, "pymd", id);
@@ -215,7 +233,8 @@ bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid
         }
         if (next_area == 0)
             break;
-        add_overview(heif, next, !group, pyramid);
+        if (!add_overview(opening, next, !group, pyramid, err))
+            return false;
         above = next_area;
     }
     return true;

@@ -314,7 +314,7 @@ bool tili_read_resized(tili_reader *reader, tili_image *image, uint32_t plane, u
         nearest(window.y + window.height - 1, height, image->height) - top + 1};
     const uint64_t pixels = (uint64_t)source.width * source.height;
     if (pixels > (uint64_t)window.width * window.height &&
-        !tili_within_limit(&image->heif->limits, TILI_MAX_TILE_PIXELS, pixels, err))
+        !tili_check_pixel_count(image, pixels, err))
         return false;
     uint8_t *memory = tili_read_planes(reader, image, plane, source, err);
     if (!memory)

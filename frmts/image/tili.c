@@ -72,9 +72,6 @@ static int ascending(const void *left, const void *right)
 static bool load_boundaries(tiled_image *tiled, tili_error *err)
 {
     const tili_table_format *table = &tiled->tiling.table;
-    if (!tili_within_limit(&tiled->image.heif->limits, TILI_MAX_BYTES,
-                           tili_mul(table->count, sizeof(uint64_t)), err))
-        return false;
     uint64_t *offsets = tili_alloc(table->count + 2, sizeof *offsets, err);
     size_t count = 0;
     bool ok = offsets != NULL;
@@ -161,6 +158,9 @@ static bool locate(tili_image *image, uint64_t index, tili_tile *tile, tili_erro
                     (tile->state != TILI_TILE_CODED || table->size_bytes ||
                      infer_size(tiled, index, &tile->range, err));
     pthread_mutex_unlock(&tiled->lock);
+    if (ok && tile->state == TILI_TILE_COARSER && image->lost_coarser)
+        return tili_fail(err, TILI_DAMAGED,
+                         "it takes its pixels from an overview that cannot be read");
     if (!ok || tile->state != TILI_TILE_CODED)
         return ok;
     tile->item = image->item;
@@ -247,6 +247,10 @@ static bool open_tili(tili_image *image, tili_opening opening, tili_error *err)
     if (!tili_item_size(image->heif, image->item->id, &image->width, &image->height, err) ||
         !tili_parse_tiling(image->heif, image->item, &tiled->tiling, err) ||
         !count_tiles(tiled, err))
+        return false;
+    const tili_table_format *table = &tiled->tiling.table;
+    if (!table->size_bytes &&
+        !tili_reserve(opening, tili_mul(table->count, sizeof *tiled->boundaries), err))
         return false;
     tili_apply_opening(opening, coding);
     if (!(tili_coding_needs_sample(coding)

@@ -9,8 +9,7 @@ static const unsigned OFFSET_BYTES[] = {4, 5, 6, 8}, SIZE_BYTES[] = {0, 3, 4, 8}
 enum
 {
     FLAG_SEQUENTIAL = 0x10,
-    DETI_COUNT_SHIFT = 5,
-    DETI_EXTERNAL = 0x80
+    DETI_COUNT_SHIFT = 5
 };
 
 static void parse_flags(uint32_t flags, tili_table_format *table)
@@ -36,10 +35,6 @@ static bool parse_deti(tili_span payload, tili_table_format *table, tili_error *
     if (header.version != 0)
         return tili_fail(err, TILI_UNSUPPORTED, "version %u of 'deti' is not supported",
                          header.version);
-    if (header.flags & DETI_EXTERNAL)
-        return tili_fail(err, TILI_UNSUPPORTED,
-                         "its tiles are at external URLs ('deti'), which are never fetched; ask "
-                         "for a file with the tiles inside");
     parse_flags(header.flags, table);
     table->dialect = TILI_DIALECT_ISO;
     table->count = tili_get(&cursor, 1U << (header.flags >> DETI_COUNT_SHIFT & 3));

@@ -236,7 +236,7 @@ static bool render(tili_image *image, tili_reader *reader, uint32_t plane, tili_
         {left, top, right - left + 1, bottom - top + 1}, gain_map->format.bytes, NULL};
     const uint64_t gain_pixels = (uint64_t)gain.window.width * gain.window.height;
     if (gain_pixels > 2 * (uint64_t)window.width * window.height &&
-        !tili_within_limit(&image->heif->limits, TILI_MAX_TILE_PIXELS, gain_pixels, err))
+        !tili_check_pixel_count(gain_map, gain_pixels, err))
         return false;
     base.planes = tili_read_planes(reader, image->inputs[0], plane, window, err);
     gain.planes = base.planes ? tili_read_planes(reader, gain_map, 0, gain.window, err) : NULL;
@@ -292,7 +292,10 @@ static bool open_tone_map(tili_image *image, tili_opening opening, tili_error *e
     const tili_image *base = image->inputs[0];
     describe_output(map);
     map->weight = weight_for(&map->metadata, INFINITY);
-    map->light = tili_alloc(UINT64_C(1) << base->format.bits, sizeof *map->light, err);
+    const uint64_t levels = UINT64_C(1) << base->format.bits;
+    if (!tili_reserve(opening, levels * sizeof *map->light, err))
+        return false;
+    map->light = tili_alloc(levels, sizeof *map->light, err);
     return map->light &&
            tili_make_light_table(base->coding.colour, base->format.bits, map->light, err) &&
            tili_primaries_matrix(base->coding.colour, own.colour, map->primaries, err);

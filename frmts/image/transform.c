@@ -181,7 +181,7 @@ static const tili_image_ops RESIZED_OPS = {.render = render_resized};
 tili_image *tili_fit_auxiliary(tili_image *image, const tili_image *master, tili_error *err)
 {
     /* Some writers put the transformations on the master alone. */
-    if (image && master->ops == &TRANSFORMED_OPS &&
+    if (image && master->ops == &TRANSFORMED_OPS && image->ops != &TRANSFORMED_OPS &&
         !tili_has_transforms(image->heif, image->item->id) &&
         image->width == master->inputs[0]->width && image->height == master->inputs[0]->height)
         image = tili_apply_transforms(image, master->item->id, err);

@@ -41,8 +41,7 @@ static bool decompress_all(unci_image *unci, tili_error *err)
     const uint64_t total = tili_mul(unci->layout.tile_size, unci->tile_count);
     if (total > tili_decompress_bound(unci->compression, image->heif->io->size))
         return tili_fail(err, TILI_DAMAGED, "the file is too short for the declared pixels");
-    if (!tili_within_limit(&image->heif->limits, TILI_MAX_BYTES, total, err) ||
-        !tili_buffer_reset(&unci->plain, total, err))
+    if (!tili_buffer_reset(&unci->plain, total, err))
         return false;
     tili_buffer packed = {0};
     size_t done = 0;
@@ -173,7 +172,10 @@ static bool open_unci(tili_image *image, tili_opening opening, tili_error *err)
     if (!unci->unit_is_tile)
         coding.compression = 0;
     tili_image_use_coding(image, &coding);
-    return true;
+    const uint64_t plain = unci->compression && !unci->unit_is_tile
+                               ? tili_mul(unci->layout.tile_size, unci->tile_count)
+                               : 0;
+    return tili_reserve(opening, tili_add(plain, unci->unit_count * sizeof *unci->units), err);
 }
 
 static const tili_image_ops OPS = {.locate = locate, .load = load, .release = release};

@@ -15,6 +15,7 @@ typedef struct copier
     const tili_region_target *target;
     tili_loaded_regions loaded;
     tili_buffer regions;
+    uint64_t mask_pixels;           /* of all items so far */
     uint32_t *item_ids, *group_ids; /* of the copies; 0 for what is left out */
 } copier;
 
@@ -83,7 +84,11 @@ static bool put_mask(copier *c, const space *s, const tili_mask *mask, tili_erro
     const uint64_t width = (uint64_t)llrint(box.right - box.left),
                    height = (uint64_t)llrint(box.bottom - box.top),
                    pixels = tili_mul(width, height);
-    if (!tili_within_limit(&c->source->heif->limits, TILI_MAX_TILE_PIXELS, pixels, err))
+    const tili_limits *limits = &c->source->heif->limits;
+    c->mask_pixels = tili_add(c->mask_pixels, pixels);
+    if (!tili_within_limit(limits, TILI_MAX_TILE_PIXELS, pixels, err) ||
+        !tili_within_share(limits, TILI_MAX_BYTES, 1, c->mask_pixels, "pixels of region masks",
+                           err))
         return false;
     tili_put(&c->regions, TILI_INLINE_MASK, 1);
     tili_put_position(&c->regions, (tili_point){box.left, box.top});

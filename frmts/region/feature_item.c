@@ -80,8 +80,14 @@ static uint32_t get_small(tili_cursor *cursor)
     return (uint32_t)TILI_MIN(value, UINT32_MAX);
 }
 
-static bool parse_schema(tili_cursor *cursor, const tili_limits *limits, tili_schema *schema,
-                         tili_error *err)
+bool tili_count_schema(const tili_limits *limits, size_t fields, uint64_t *total, tili_error *err)
+{
+    *total = tili_add(*total, tili_add(fields, 1));
+    return tili_within_share(limits, TILI_MAX_ITEMS, 16, *total, "vector layers and fields", err);
+}
+
+static bool parse_schema(tili_cursor *cursor, const tili_limits *limits, uint64_t *total,
+                         tili_schema *schema, tili_error *err)
 {
     schema->name = tili_get_string(cursor);
     schema->id_column = tili_get_string(cursor);
@@ -89,7 +95,7 @@ static bool parse_schema(tili_cursor *cursor, const tili_limits *limits, tili_sc
     schema->label_field = tili_get_string(cursor);
     schema->geometry_type = get_small(cursor);
     const size_t count = get_count(cursor, SMALLEST_FIELD);
-    if (!tili_within_limit(limits, TILI_MAX_BYTES, tili_mul(count, sizeof *schema->fields), err))
+    if (!tili_count_schema(limits, count, total, err))
         return false;
     schema->fields = tili_alloc(count, sizeof *schema->fields, err);
     for (; schema->fields && schema->field_count < count; schema->field_count++)
@@ -142,13 +148,11 @@ static bool parse_directory(tili_features *features, const tili_place *place, ti
         tili_scaling((double)place->width / width, (double)place->height / height), place->coded);
     features->first_outline = get_small(cursor);
     features->outline_count = get_small(cursor);
+    uint64_t schema_size = 0;
     for (size_t count = get_count(cursor, 1); count > 0 && !cursor->overrun; count--)
     {
-        tili_feature_layer *layer =
-            tili_within_limit(limits, TILI_MAX_ITEMS, 16 * (uint64_t)features->layer_count, err)
-                ? TILI_APPEND(features->layers, features->layer_count, err)
-                : NULL;
-        if (!layer || !parse_schema(cursor, limits, &layer->schema, err) ||
+        tili_feature_layer *layer = TILI_APPEND(features->layers, features->layer_count, err);
+        if (!layer || !parse_schema(cursor, limits, &schema_size, &layer->schema, err) ||
             !parse_blocks(cursor, &offset, layer, err))
             return false;
     }

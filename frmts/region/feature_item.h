@@ -93,4 +93,7 @@ typedef struct tili_feature_list
 bool tili_list_features(tili_features *features, tili_feature_layer *layer,
                         const tili_bounds *window, tili_feature_list *list, tili_error *err);
 
+/* Adds a layer and its fields to the `total` of an item, and fails once that is over the limit. */
+bool tili_count_schema(const tili_limits *limits, size_t fields, uint64_t *total, tili_error *err);
+
 #endif

@@ -3,6 +3,7 @@
 #include "codec/compression.h"
 #include "heif/edit.h"
 
+#include <libdeflate.h>
 #include <stdlib.h>
 
 /* A block is the least that a query reads: about one 16 KB request once it is compressed. */
@@ -33,7 +34,7 @@ struct tili_feature_writer
     size_t entry_count;
 
     /* The layers before it. */
-    uint64_t layer_count, plain_size;
+    uint64_t layer_count, schema_size, plain_size;
     tili_buffer layers, blocks;
 };
 
@@ -72,7 +73,8 @@ bool tili_add_feature(tili_feature_writer *writer, const tili_new_feature *featu
 {
     tili_bounds bounds = feature->extent;
     writer->scratch.size = 0;
-    if (feature->wkb.size && !tili_pack_geometry(feature->wkb, &writer->scratch, &bounds, err))
+    if (feature->wkb.size &&
+        !tili_pack_geometry(feature->wkb, writer->limits, &writer->scratch, &bounds, err))
         return false;
     const uint64_t order = writer->entry_count;
     entry *added = TILI_APPEND(writer->entries, writer->entry_count, err);
@@ -117,6 +119,32 @@ static bool deflate_scratch(tili_feature_writer *writer, tili_buffer *out, tili_
                                tili_buffer_span(&writer->scratch), out, err);
 }
 
+/* A zlib stream of one stored block (RFC 1951 3.2.4), so of at most 65535 bytes. */
+static void put_stored(tili_span plain, tili_buffer *out)
+{
+    const size_t size = plain.size, inverse = ~size;
+    const uint8_t header[] = {
+        0x78, 1, 1, (uint8_t)size, (uint8_t)(size >> 8), (uint8_t)inverse, (uint8_t)(inverse >> 8)};
+    tili_put_bytes(out, header, sizeof header);
+    tili_put_bytes(out, plain.data, size);
+    tili_put(out, libdeflate_adler32(1, plain.data, size), 4);
+}
+
+/* Coordinates hardly compress, and inflating them takes a sixth of the time of a scan. */
+static bool pack_block(tili_feature_writer *writer, tili_error *err)
+{
+    const tili_span plain = tili_buffer_span(&writer->scratch);
+    const size_t start = writer->blocks.size;
+    if (!deflate_scratch(writer, &writer->blocks, err))
+        return false;
+    if (plain.size <= UINT16_MAX && writer->blocks.size - start > plain.size / 3 * 2)
+    {
+        writer->blocks.size = start;
+        put_stored(plain, &writer->blocks);
+    }
+    return tili_buffer_check(&writer->blocks, err);
+}
+
 /* Stores the entries from `*at` on that fill one block, and describes that in `index`. */
 static bool put_block(tili_feature_writer *writer, size_t *at, tili_buffer *index, tili_error *err)
 {
@@ -131,7 +159,7 @@ static bool put_block(tili_feature_writer *writer, size_t *at, tili_buffer *inde
         tili_put_bytes(plain, writer->records.data + next->offset, next->size);
         tili_add_bounds(&bounds, next->bounds);
     }
-    if (!deflate_scratch(writer, &writer->blocks, err))
+    if (!pack_block(writer, err))
         return false;
     tili_put_f64(index, bounds.left);
     tili_put_f64(index, bounds.top);
@@ -155,6 +183,8 @@ bool tili_end_layer(tili_feature_writer *writer, const tili_schema *schema, tili
 {
     if (writer->entry_count == 0)
         return true;
+    if (!tili_count_schema(writer->limits, schema->field_count, &writer->schema_size, err))
+        return false;
     qsort(writer->entries, writer->entry_count, sizeof *writer->entries, by_key);
     tili_buffer index = {0};
     uint64_t block_count = 0;

@@ -84,12 +84,8 @@ static bool read_image(tili_reader *reader, tili_image *image, tili_mask *mask, 
     const tili_rect whole = {0, 0, mask->width, mask->height};
     uint8_t *samples = mask->inside = tili_read_planes(reader, image, 0, whole, err);
     for (size_t i = 0; samples && i < pixels_of(mask); i++)
-    {
-        uint16_t value = samples[i];
-        if (format.bytes == 2)
-            memcpy(&value, samples + 2 * i, 2);
-        samples[i] = value >> (format.bits - 1) != 0;
-    }
+        samples[i] =
+            tili_load_small(samples + i * format.bytes, format.bytes) >> (format.bits - 1) != 0;
     return samples != NULL;
 }
 

@@ -87,22 +87,26 @@ typedef struct packer
 {
     tili_buffer *out;
     tili_bounds *bounds;
-    int64_t x, y; /* of the last point */
+    int64_t x, y;      /* of the last point */
+    uint64_t elements; /* points, rings and parts */
     bool out_of_range;
 } packer;
 
 static void pack_header(void *context, uint32_t type, uint32_t count)
 {
-    const packer *p = context;
+    packer *p = context;
     tili_put_varint(p->out, type);
-    if (tili_wkb_content_of(type) >= TILI_WKB_RINGS)
-        tili_put_varint(p->out, count);
+    if (tili_wkb_content_of(type) < TILI_WKB_RINGS)
+        return;
+    tili_put_varint(p->out, count);
+    p->elements += count;
 }
 
 static void pack_path(void *context, tili_path path)
 {
     packer *p = context;
     tili_put_varint(p->out, path.count);
+    p->elements += path.count;
     for (uint32_t i = 0; i < path.count; i++)
     {
         tili_span extras;
@@ -120,11 +124,13 @@ static void pack_path(void *context, tili_path path)
     }
 }
 
-bool tili_pack_geometry(tili_span wkb, tili_buffer *out, tili_bounds *bounds, tili_error *err)
+bool tili_pack_geometry(tili_span wkb, const tili_limits *limits, tili_buffer *out,
+                        tili_bounds *bounds, tili_error *err)
 {
     packer p = {.out = out, .bounds = bounds};
     const tili_wkb_visitor visitor = {&p, pack_header, pack_path};
     return tili_walk_wkb(wkb, &visitor, err) &&
+           tili_within_limit(limits, TILI_MAX_REGION_POINTS, p.elements, err) &&
            (!p.out_of_range || tili_fail(err, TILI_BAD_ARGUMENT,
                                          "a coordinate is not a number, or is far out of range"));
 }
@@ -135,15 +141,17 @@ typedef struct unpacker
     tili_affine map; /* applies to steps */
     tili_buffer *wkb;
     uint64_t x, y; /* they may wrap around */
+    uint64_t elements, most_elements;
 } unpacker;
 
 /* Each of the things counted takes at least `size` bytes. */
 static uint32_t get_count(unpacker *u, unsigned size)
 {
     const uint64_t count = tili_get_varint(&u->in);
-    return tili_cursor_holds(&u->in, count > UINT32_MAX ? UINT64_MAX : count, size)
-               ? (uint32_t)count
-               : 0;
+    if (!tili_cursor_holds(&u->in, count > UINT32_MAX ? UINT64_MAX : count, size))
+        return 0;
+    u->elements += count;
+    return u->elements <= u->most_elements ? (uint32_t)count : 0;
 }
 
 static void unpack_points(unpacker *u, uint32_t count, unsigned extras)
@@ -211,14 +219,18 @@ static void unpack(unpacker *u, unsigned depth)
     }
 }
 
-bool tili_unpack_geometry(tili_span packed, const tili_affine *map, tili_buffer *wkb,
-                          tili_error *err)
+bool tili_unpack_geometry(tili_span packed, const tili_limits *limits, const tili_affine *map,
+                          tili_buffer *wkb, tili_error *err)
 {
     const tili_affine steps = tili_scaling(1 / STEPS_PER_PIXEL, 1 / STEPS_PER_PIXEL);
-    unpacker u = {.in = tili_cursor_on(packed), .map = tili_chain(steps, *map), .wkb = wkb};
+    unpacker u = {.in = tili_cursor_on(packed),
+                  .map = tili_chain(steps, *map),
+                  .wkb = wkb,
+                  .most_elements = limits->value[TILI_MAX_REGION_POINTS]};
     wkb->size = 0;
     unpack(&u, 0);
-    return tili_buffer_check(wkb, err) &&
+    return tili_within_limit(limits, TILI_MAX_REGION_POINTS, u.elements, err) &&
+           tili_buffer_check(wkb, err) &&
            (!u.in.overrun || tili_fail(err, TILI_DAMAGED, "a geometry is damaged"));
 }
 

@@ -4,6 +4,7 @@
 #define TILI_REGION_RECORD_H
 
 #include "base/bytes.h"
+#include "base/limits.h"
 #include "region/plane.h"
 
 /* LEB128; signed numbers are zigzag-coded first. */
@@ -17,11 +18,12 @@ void tili_put_counted(tili_buffer *out, tili_span bytes);
 tili_span tili_get_counted(tili_cursor *cursor);
 
 /* Adds the packed form of big-endian WKB in pixels, and widens `bounds` by its stored points. */
-bool tili_pack_geometry(tili_span wkb, tili_buffer *out, tili_bounds *bounds, tili_error *err);
+bool tili_pack_geometry(tili_span wkb, const tili_limits *limits, tili_buffer *out,
+                        tili_bounds *bounds, tili_error *err);
 
 /* Replaces the content of `wkb`. `map` applies to pixels. */
-bool tili_unpack_geometry(tili_span packed, const tili_affine *map, tili_buffer *wkb,
-                          tili_error *err);
+bool tili_unpack_geometry(tili_span packed, const tili_limits *limits, const tili_affine *map,
+                          tili_buffer *wkb, tili_error *err);
 
 typedef enum tili_value_kind
 {

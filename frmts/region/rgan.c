@@ -103,23 +103,15 @@ void tili_put_size(tili_buffer *out, double width, double height)
     put_field(out, height, 0, UINT32_MAX);
 }
 
-tili_label tili_parse_label(tili_span fields)
-{
-    tili_cursor cursor = tili_cursor_on(fields);
-    tili_label label;
-    label.language = tili_get_string(&cursor);
-    label.name = tili_get_string(&cursor);
-    label.description = tili_get_string(&cursor);
-    label.tags = tili_get_string(&cursor);
-    return label;
-}
-
 bool tili_find_label(const tili_heif *heif, uint32_t owner, tili_label *label)
 {
     const tili_box udes = tili_find_property(heif, owner, "udes");
     tili_cursor cursor = tili_cursor_on(udes.payload);
     tili_get_full_box(&cursor);
-    *label = tili_parse_label(tili_get_span(&cursor, cursor.left));
+    label->language = tili_get_string(&cursor);
+    label->name = tili_get_string(&cursor);
+    label->description = tili_get_string(&cursor);
+    label->tags = tili_get_string(&cursor);
     return udes.type != 0;
 }
 

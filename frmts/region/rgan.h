@@ -73,9 +73,6 @@ typedef struct tili_label
     const char *language, *name, *description, *tags;
 } tili_label;
 
-/* From the fields of a 'udes' box or sample group entry; those that are cut off are empty. */
-tili_label tili_parse_label(tili_span fields);
-
 /* The first label of an item or a group. False, with empty strings, if it has none. */
 bool tili_find_label(const tili_heif *heif, uint32_t owner, tili_label *label);
 bool tili_add_label(tili_heif *heif, uint32_t owner, const tili_label *label, tili_error *err);

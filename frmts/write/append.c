@@ -5,7 +5,7 @@
 enum
 {
     LARGE_HEADER = 16,
-    MAX_BOXES = 1 << 15
+    MAX_BOXES = 1 << 15 /* half of what is read */
 };
 
 /* One write, handed to the operating system before the next. */
@@ -31,11 +31,13 @@ static bool retire_meta(const tili_io *io, uint64_t start, tili_error *err)
 static bool find_last_box(const tili_heif *heif, tili_file_box *box, tili_error *err)
 {
     *box = heif->meta;
-    for (unsigned count = 0; box->payload.offset + box->payload.size != heif->io->size; count++)
+    for (unsigned count = box->number;; count++)
     {
-        if (count == MAX_BOXES)
+        if (count >= MAX_BOXES)
             return tili_fail(err, TILI_UNSUPPORTED,
                              "the file has too many boxes to grow; copy it with gdal_translate");
+        if (box->payload.offset + box->payload.size == heif->io->size)
+            return true;
         if (!tili_read_file_box(heif->io, box->payload.offset + box->payload.size, box, err) ||
             !tili_io_check(heif->io, box->payload, err))
             return false;
@@ -43,7 +45,6 @@ static bool find_last_box(const tili_heif *heif, tili_file_box *box, tili_error 
         if (box->type == TILI_4CC("meta") && !retire_meta(heif->io, box->start, err))
             return false;
     }
-    return true;
 }
 
 static bool is_unused(const tili_heif *heif, tili_range range)
@@ -62,19 +63,20 @@ static bool is_unused(const tili_heif *heif, tili_range range)
 bool tili_begin_append(tili_appender *appender, tili_heif *heif, tili_error *err)
 {
     const tili_io *io = heif->io;
-    tili_file_box last;
+    tili_file_box last, tracks;
     *appender = (tili_appender){heif, {.io = io, .end = io->size}, io->size};
-    if (!find_last_box(heif, &last, err))
+    if (!find_last_box(heif, &last, err) || !tili_find_file_box(io, "moov", &tracks, err))
         return false;
     const uint64_t size = io->size - last.start;
-    if (last.type == TILI_4CC("mdat") && size >= LARGE_HEADER &&
+    const bool is_small = last.payload.offset - last.start < LARGE_HEADER;
+    /* A small header would have to grow over what may be a track's samples. */
+    if (last.type == TILI_4CC("mdat") && size >= LARGE_HEADER && !(is_small && tracks.type) &&
         is_unused(heif, (tili_range){last.start, LARGE_HEADER}))
     {
         appender->mdat = last.start;
         return put_word(io, last.start, 0, err);
     }
     /* The last box may itself be open-ended. */
-    const bool is_small = last.payload.offset - last.start < LARGE_HEADER;
     if (is_small && size > UINT32_MAX)
         return tili_fail(err, TILI_UNSUPPORTED,
                          "the last box of the file cannot be closed; copy it with gdal_translate");

@@ -195,8 +195,7 @@ static bool write_tiles(tili_writer *writer, const tili_source *source, tili_err
 {
     const tili_sink sink = {writer, &writer->store, true, record};
     writer->tiles_start = writer->store.end;
-    if (!tili_run_pipeline(writer->plan, 0, writer->plan->level_count - 1, source, &sink,
-                           &writer->worker, err))
+    if (!tili_run_pipeline(writer->plan, source, &sink, &writer->worker, err))
         return false;
     /* An extent of length 0 would mean the whole file. */
     tili_range padding;

@@ -363,12 +363,13 @@ static bool run_pass(pipeline *p)
            drain(p);
 }
 
-static bool run_passes(pipeline *p, unsigned first, unsigned last)
+static bool run_passes(pipeline *p)
 {
     const tili_plan *plan = p->plan;
-    for (unsigned level = first; level <= last; level++)
+    const unsigned last = plan->level_count - 1;
+    for (unsigned level = 0; level <= last; level++)
         p->total += (double)tili_tile_count(plan, level, TILI_PART_IMAGE);
-    for (p->base = first; p->base <= last; p->base = p->top + 1)
+    for (p->base = 0; p->base <= last; p->base = p->top + 1)
     {
         for (p->top = p->base; p->top < last && plan->levels[p->top + 1].reduced;)
             p->top++;
@@ -401,9 +402,8 @@ static void free_pipeline(pipeline *p)
     free(p->empty_tiles);
 }
 
-bool tili_run_pipeline(const tili_plan *plan, unsigned first, unsigned last,
-                       const tili_source *source, const tili_sink *sink, tili_cell_worker *own,
-                       tili_error *err)
+bool tili_run_pipeline(const tili_plan *plan, const tili_source *source, const tili_sink *sink,
+                       tili_cell_worker *own, tili_error *err)
 {
     pipeline p = {.plan = plan,
                   .source = source,
@@ -419,7 +419,7 @@ bool tili_run_pipeline(const tili_plan *plan, unsigned first, unsigned last,
         tili_alloc((uint64_t)plan->planes * TILI_PART_COUNT * 2, sizeof *p.empty_tiles, err);
     if (p.jobs && p.workers && p.empty_tiles)
         p.pool = tili_pool_create(plan->threads, p.window, run_job, &p, err);
-    const bool ok = p.pool && run_passes(&p, first, last);
+    const bool ok = p.pool && run_passes(&p);
     free_pipeline(&p);
     return ok;
 }

@@ -13,18 +13,15 @@ typedef struct tili_sink
 {
     void *context;
     tili_data_store *store;
-    bool is_new; /* all entries start blank; otherwise windows that are not covered stay as they are
-                  */
+    bool is_new; /* all entries start blank; else windows that are not covered stay as they are */
 
     /* Says where in the file a tile is; a size of 0 is a blank tile. */
     bool (*record)(void *context, unsigned level, tili_part part, uint64_t index, tili_range range,
                    tili_error *err);
 } tili_sink;
 
-/* Writes levels `first` to `last`; the first must not be `reduced`. `own` is the calling thread's
- * worker, with the image's encoder already made: x265 sets up its tables unguarded on first use. */
-bool tili_run_pipeline(const tili_plan *plan, unsigned first, unsigned last,
-                       const tili_source *source, const tili_sink *sink, tili_cell_worker *own,
-                       tili_error *err);
+/* The plan's first level must not be `reduced`. `own` is the calling thread's worker. */
+bool tili_run_pipeline(const tili_plan *plan, const tili_source *source, const tili_sink *sink,
+                       tili_cell_worker *own, tili_error *err);
 
 #endif

@@ -232,12 +232,11 @@ bool tili_updater_write(tili_updater *updater, const tili_plan *plan, uint32_t *
     updater->is_new = true;
     for (unsigned level = 0; level < plan->level_count; level++)
         updater->is_new = updater->is_new && images[level] == 0;
-    bool ok =
-        begin(updater, err) && tili_worker_encoder(&worker, plan, TILI_PART_IMAGE, false, err);
+    bool ok = begin(updater, err);
     for (unsigned level = 0; ok && level < plan->level_count; level++)
         ok = prepare_level(updater, plan, level, &images[level], &worker, err);
     const tili_sink sink = {updater, &updater->appender.store, updater->is_new, record};
-    ok = ok && tili_run_pipeline(plan, 0, plan->level_count - 1, source, &sink, &worker, err);
+    ok = ok && tili_run_pipeline(plan, source, &sink, &worker, err);
     tili_cell_worker_free(&worker);
     return ok;
 }

@@ -1,0 +1,116 @@
+#include "codec/j2k_guard.h"
+
+#include <string.h>
+
+/* ITU-T T.800 table A.2. */
+enum
+{
+    COD = 0xFF52,
+    COC = 0xFF53,
+    SOT = 0xFF90,
+    SOD = 0xFF93
+};
+
+/* Each takes about 6 KB in OpenJPEG. */
+enum
+{
+    MAX_TILE_COMPONENTS = 1 << 14
+};
+
+typedef struct codestream
+{
+    const tili_j2k_header *header;
+    uint64_t size;
+} codestream;
+
+/* Those that OpenJPEG reads, without CBD, which would change the depth that SIZ gave. */
+static bool is_known_segment(unsigned marker)
+{
+    static const uint8_t KNOWN[] = {0x50, 0x51, 0x52, 0x53, 0x55, 0x57, 0x58, 0x59, 0x5C, 0x5D,
+                                    0x5E, 0x5F, 0x60, 0x61, 0x63, 0x64, 0x74, 0x75, 0x77};
+    return marker >> 8 == 0xFF && memchr(KNOWN, (uint8_t)marker, sizeof KNOWN);
+}
+
+/* T.800 A.6.1 and A.6.2. Each precinct needs at least one byte for its packet. */
+static bool check_precincts(const codestream *stream, unsigned marker, tili_cursor segment,
+                            tili_error *err)
+{
+    const tili_j2k_header *header = stream->header;
+    if (marker == COC)
+        tili_get8(&segment);
+    if (!(tili_get8(&segment) & 1))
+        return true;
+    if (marker == COD)
+        tili_get32(&segment);
+    const unsigned levels = tili_get8(&segment);
+    tili_get32(&segment);
+    uint64_t count = 0;
+    for (unsigned level = 0; level <= levels && !segment.overrun; level++)
+    {
+        const unsigned sizes = tili_get8(&segment), halvings = TILI_MIN(levels - level, 32);
+        count += tili_ceil_div(header->tile_width, UINT64_C(1) << (halvings + (sizes & 15))) *
+                 tili_ceil_div(header->tile_height, UINT64_C(1) << (halvings + (sizes >> 4)));
+    }
+    return tili_mul(count, marker == COD ? header->format.channels : 1) <= stream->size ||
+           tili_fail(err, TILI_DAMAGED, "the JPEG 2000 data is too short for its precincts");
+}
+
+/* Stops behind the marker `last`. */
+static bool check_segments(const codestream *stream, tili_cursor *cursor, unsigned last,
+                           tili_error *err)
+{
+    for (unsigned marker; (marker = tili_get16(cursor)) != last;)
+    {
+        const tili_span segment = tili_get_span(cursor, (uint16_t)(tili_get16(cursor) - 2));
+        if (cursor->overrun)
+            return tili_fail(err, TILI_DAMAGED, "the JPEG 2000 data is cut short");
+        if (!is_known_segment(marker))
+            return tili_fail(err, TILI_UNSUPPORTED, "the JPEG 2000 marker %04X is not supported",
+                             marker);
+        if ((marker == COD || marker == COC) &&
+            !check_precincts(stream, marker, tili_cursor_on(segment), err))
+            return false;
+    }
+    return true;
+}
+
+/* T.800 A.4.2. A length of 0 takes all the rest. */
+static bool check_tile_part(const codestream *stream, tili_cursor *cursor, unsigned *tile,
+                            tili_error *err)
+{
+    enum
+    {
+        SOT_SIZE = 12
+    };
+
+    tili_get16(cursor);
+    *tile = tili_get16(cursor);
+    const uint32_t length = tili_get32(cursor);
+    tili_get16(cursor);
+    tili_cursor part =
+        tili_cursor_on(tili_get_span(cursor, length ? length - SOT_SIZE : cursor->left));
+    return length == SOT_SIZE || check_segments(stream, &part, SOD, err);
+}
+
+bool tili_check_j2k_codestream(tili_span data, const tili_j2k_header *header, tili_error *err)
+{
+    if (tili_mul(header->tiles, header->format.channels) > MAX_TILE_COMPONENTS)
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "JPEG 2000 data with so many tiles of its own is not supported");
+    const codestream stream = {header, data.size};
+    tili_cursor cursor = tili_cursor_on(data);
+    tili_get16(&cursor);
+    if (!check_segments(&stream, &cursor, SOT, err))
+        return false;
+    bool present[MAX_TILE_COMPONENTS] = {false};
+    do
+    {
+        unsigned tile;
+        if (!check_tile_part(&stream, &cursor, &tile, err))
+            return false;
+        if (tile < header->tiles)
+            present[tile] = true;
+    } while (tili_get16(&cursor) == SOT);
+    return !memchr(present, false, (size_t)header->tiles) ||
+           tili_fail(err, TILI_DAMAGED, "the JPEG 2000 data lacks some of its own tiles");
+}

@@ -1,0 +1,13 @@
+/* What OpenJPEG does not check.
+ *
+ * It allocates for every tile and precinct that the headers declare, returns zeros for tiles that
+ * are absent, and looks for headers inside a marker segment that it does not know. */
+#ifndef TILI_CODEC_J2K_GUARD_H
+#define TILI_CODEC_J2K_GUARD_H
+
+#include "codec/headers.h"
+
+/* `header` is that of `data`, a whole codestream. */
+bool tili_check_j2k_codestream(tili_span data, const tili_j2k_header *header, tili_error *err);
+
+#endif
