@@ -1,4 +1,4 @@
-// Preloaded by failing_malloc.py: fails the nth allocation that the plugin makes, in whatever
+// Preloaded into faults.py: fails the nth allocation that the plugin makes, in whatever
 // thread, and counts those that it has not freed. It needs glibc.
 #include <algorithm>
 #include <array>

@@ -19,7 +19,10 @@ http {{
         root {root};
         location = /mark {{ return 204; }}
         location /no-ranges/ {{ alias {root}/; max_ranges 0; }}
-        location /dropping/ {{ alias {root}/; if ($http_range !~ "^(bytes=0-.*)?$") {{ return 444; }} }}
+        location /dropping/ {{
+            alias {root}/;
+            if ($http_range !~ "^(bytes=0-.*)?$") {{ return 444; }}
+        }}
     }}
 }}
 """

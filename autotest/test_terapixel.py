@@ -18,9 +18,13 @@ SCENE_AT = (700_416, 900_096)
 
 def canvas_vrt(folder, side=SIDE):
     gdal.Translate(str(folder / "scene.tif"), raster(photo(1024, 512)))
-    source = '<SimpleSource><SourceFilename relativeToVRT="1">scene.tif</SourceFilename><SourceBand>{}</SourceBand><SrcRect xOff="0" yOff="0" xSize="1024" ySize="512"/><DstRect xOff="{}" yOff="{}" xSize="1024" ySize="512"/></SimpleSource>'
     bands = "".join(
-        f'<VRTRasterBand dataType="Byte" band="{band}">{source.format(band, *SCENE_AT)}</VRTRasterBand>'
+        f"""<VRTRasterBand dataType="Byte" band="{band}"><SimpleSource>
+          <SourceFilename relativeToVRT="1">scene.tif</SourceFilename>
+          <SourceBand>{band}</SourceBand>
+          <SrcRect xOff="0" yOff="0" xSize="1024" ySize="512"/>
+          <DstRect xOff="{SCENE_AT[0]}" yOff="{SCENE_AT[1]}" xSize="1024" ySize="512"/>
+        </SimpleSource></VRTRasterBand>"""
         for band in (1, 2, 3)
     )
     (folder / "canvas.vrt").write_text(

@@ -1,4 +1,4 @@
-"""Times one way of reading a file, and prints the wall and CPU seconds: reader.py WAY DRIVER FILE"""
+"""Times one way of reading a file, and prints wall and CPU seconds: reader.py WAY DRIVER FILE"""
 
 import random
 import sys

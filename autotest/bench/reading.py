@@ -113,7 +113,8 @@ def header_sizes(bench):
     side = 255 * 512
     empty = bench.folder / "empty.vrt"
     empty.write_text(
-        f'<VRTDataset rasterXSize="{side}" rasterYSize="{side}"><VRTRasterBand dataType="Byte"/></VRTDataset>'
+        f'<VRTDataset rasterXSize="{side}" rasterYSize="{side}">'
+        '<VRTRasterBand dataType="Byte"/></VRTDataset>'
     )
     sizes = []
     for layout in ("TILI", "GRID"):
