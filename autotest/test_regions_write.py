@@ -389,10 +389,12 @@ def test_a_geometry_past_the_limit_is_neither_written_nor_read(out, tmp_path):
 def test_an_sql_expression_is_no_default(out, tmp_path):
     path = save_layer(tmp_path / "a.gpkg", [("POINT (1 1)", "a")])
     dataset = ogr.Open(str(path), 1)
-    for name, default in {"plain": "'x'", "computed": "(strftime('%Y','now'))"}.items():
-        dataset.ExecuteSQL(f"CREATE TABLE {name}s (a TEXT DEFAULT {default})")
-        dataset.ExecuteSQL(f"INSERT INTO {name}s VALUES ('b')")
-    del dataset
+    columns = {"plain": "TEXT DEFAULT 'x'", "computed": "DATETIME DEFAULT (strftime('%Y','now'))"}
+    for name, column in columns.items():
+        dataset.ExecuteSQL(f"CREATE TABLE {name}s (a {column})")
+        dataset.ExecuteSQL(f"INSERT INTO {name}s VALUES (NULL)")
+    dataset = ogr.Open(str(path))
+    assert dataset.GetLayer("computeds").schema[0].IsDefaultDriverSpecific()
     write(out, np.zeros((8, 8), np.uint8), REGIONS=path)
     dataset = open_tili(out, gdal.OF_VECTOR)
     defaults = [dataset.GetLayer(name).schema[0].GetDefault() for name in ("plains", "computeds")]

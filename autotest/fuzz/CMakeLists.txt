@@ -4,7 +4,6 @@ project(gdal-tili-fuzz LANGUAGES C CXX)
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_CXX_STANDARD 17)
-set(CMAKE_BUILD_TYPE None CACHE STRING "Build type")
 set(TILI_PRECOMPILE ON CACHE BOOL "")
 set(TILI_SANITIZE address,undefined CACHE STRING "")
 

@@ -44,11 +44,11 @@ static void read_layer(tili_features *features, tili_feature_layer *layer)
     const bool ok = tili_list_features(features, layer, NULL, &list, IGNORED);
     for (size_t i = 0; ok && i < TILI_MIN(list.count, MAX_VISITS); i++)
     {
-        if (list.at[i].geometry.size)
-            tili_unpack_geometry(list.at[i].geometry, &features->heif->limits, &features->to_pixels,
+        const tili_feature feature = tili_feature_of(list.at[i]);
+        if (feature.geometry.size)
+            tili_unpack_geometry(feature.geometry, &features->heif->limits, &features->to_pixels,
                                  &wkb, IGNORED);
-        for (tili_cursor values = tili_cursor_on(list.at[i].values);
-             values.left && !values.overrun;)
+        for (tili_cursor values = tili_cursor_on(feature.values); values.left && !values.overrun;)
             tili_get_value(&values);
     }
     tili_buffer_free(&wkb);

@@ -61,7 +61,6 @@ static bool parse_infe(tili_heif *heif, tili_span payload, tili_error *err)
     }
     else
         item->parameters = tili_get_span(&cursor, cursor.left);
-    heif->last_id = TILI_MAX(heif->last_id, item->id);
     return tili_cursor_check(&cursor, "infe", err);
 }
 
@@ -318,7 +317,6 @@ static bool parse_grpl(tili_heif *heif, tili_cursor *cursor, tili_error *err)
         for (size_t i = 0; i < group->member_count; i++)
             group->members[i] = tili_get32(&entry);
         group->tail = tili_get_span(&entry, entry.left);
-        heif->last_id = TILI_MAX(heif->last_id, group->id);
     }
     return true;
 }
@@ -331,6 +329,25 @@ static bool check_property_counts(const tili_heif *heif, tili_error *err)
             return tili_fail(err, TILI_DAMAGED, "item %u has more than 255 properties",
                              heif->associations[i].owner);
     return true;
+}
+
+/* Also of what is named but absent: a new item must not take its place. */
+static uint32_t highest_id(const tili_heif *heif)
+{
+    uint32_t id = heif->primary;
+    for (size_t i = 0; i < heif->item_count; i++)
+        id = TILI_MAX(id, heif->items[i].id);
+    for (size_t i = 0; i < heif->association_count; i++)
+        id = TILI_MAX(id, heif->associations[i].owner);
+    for (size_t i = 0; i < heif->reference_count; i++)
+        id = TILI_MAX(id, TILI_MAX(heif->references[i].from, heif->references[i].to));
+    for (size_t g = 0; g < heif->group_count; g++)
+    {
+        id = TILI_MAX(id, heif->groups[g].id);
+        for (size_t i = 0; i < heif->groups[g].member_count; i++)
+            id = TILI_MAX(id, heif->groups[g].members[i]);
+    }
+    return id;
 }
 
 static bool parse_meta(tili_heif *heif, tili_span payload, tili_error *err)
@@ -359,6 +376,7 @@ static bool parse_meta(tili_heif *heif, tili_span payload, tili_error *err)
                          !tili_cursor_check(&cursor, PARSERS[i].type, err)))
             return false;
     }
+    heif->last_id = highest_id(heif);
     if (!tili_heif_index(heif, err) || !check_property_counts(heif, err))
         return false;
     /* Items made of other items come second: their lengths may depend on those. */
