@@ -1,5 +1,6 @@
 """Reading, from disk and over HTTP."""
 
+import statistics
 import sys
 
 import nginx
@@ -125,12 +126,10 @@ def header_sizes(bench):
 
 
 def start_up(bench):
-    command = ["gdalinfo", bench.source]
-    loaded, bare = in_turn(
-        [["env", *command], ["env", "GDAL_DRIVER_PATH=disable", *command]], 15 * bench.repeats
+    """The median of paired runs, since the difference is far below the noise of one run."""
+    loaded, bare = (
+        ["env", *setting, "gdalinfo", bench.source]
+        for setting in ([], ["GDAL_DRIVER_PATH=disable"])
     )
-    report(
-        "`gdalinfo` of a GeoTIFF",
-        "without the plugin",
-        f"{1000 * (loaded.wall - bare.wall):+.1f} ms",
-    )
+    more = statistics.median(run_once(loaded).wall - run_once(bare).wall for _ in range(200))
+    report("`gdalinfo` of a GeoTIFF", "without the plugin", f"{1000 * more:+.1f} ms")

@@ -51,6 +51,41 @@ static bool settle(tili_buffer *out, size_t room, size_t used, tili_error *err)
     return true;
 }
 
+/* Judges by a sample from the middle whether less than a quarter can be saved, as with a camera's
+ * pixels. A search for long matches then takes most of the time and gains under 1%. */
+static bool is_noisy(struct libdeflate_compressor *quick, tili_span plain, uint8_t *scratch)
+{
+    enum
+    {
+        SAMPLE_SIZE = 16384
+    };
+
+    return plain.size >= 8 * SAMPLE_SIZE &&
+           libdeflate_deflate_compress(quick, plain.data + plain.size / 2, SAMPLE_SIZE, scratch,
+                                       SAMPLE_SIZE * 3 / 4) == 0;
+}
+
+static bool deflate(tili_compressor *compressor, int effort, tili_span plain, tili_buffer *out,
+                    tili_error *err)
+{
+    static const int LEVEL[] = {1, 3, 6, 7, 8, 9, 10, 11, 12};
+    const int LAST_HASTY_EFFORT = 3;
+    if (!compressor->deflate)
+        compressor->deflate = libdeflate_alloc_compressor(LEVEL[effort - 1]);
+    if (!compressor->quick)
+        compressor->quick = libdeflate_alloc_compressor(1);
+    const size_t room = libdeflate_zlib_compress_bound(NULL, plain.size);
+    uint8_t *packed = tili_buffer_extend(out, room);
+    if (!compressor->deflate || !compressor->quick || !packed)
+        return tili_fail_memory(err);
+    struct libdeflate_compressor *chosen =
+        effort <= LAST_HASTY_EFFORT && is_noisy(compressor->quick, plain, packed)
+            ? compressor->quick
+            : compressor->deflate;
+    return settle(out, room, libdeflate_zlib_compress(chosen, plain.data, plain.size, packed, room),
+                  err);
+}
+
 bool tili_compress_bytes(tili_compressor *compressor, uint32_t type, int effort, tili_span plain,
                          tili_buffer *out, tili_error *err)
 {
@@ -69,22 +104,12 @@ bool tili_compress_bytes(tili_compressor *compressor, uint32_t type, int effort,
 #else
     (void)type;
 #endif
-    static const int DEFLATE_LEVEL[] = {1, 3, 6, 7, 8, 9, 10, 11, 12};
-    if (!compressor->deflate)
-        compressor->deflate = libdeflate_alloc_compressor(DEFLATE_LEVEL[effort - 1]);
-    if (!compressor->deflate)
-        return tili_fail_memory(err);
-    const size_t room = libdeflate_zlib_compress_bound(compressor->deflate, plain.size);
-    uint8_t *packed = tili_buffer_extend(out, room);
-    return settle(
-        out, room,
-        packed ? libdeflate_zlib_compress(compressor->deflate, plain.data, plain.size, packed, room)
-               : 0,
-        err);
+    return deflate(compressor, effort, plain, out, err);
 }
 
 void tili_compressor_free(tili_compressor *compressor)
 {
     libdeflate_free_compressor(compressor->deflate);
-    compressor->deflate = NULL;
+    libdeflate_free_compressor(compressor->quick);
+    *compressor = (tili_compressor){0};
 }

@@ -14,7 +14,7 @@ uint64_t tili_decompress_bound(uint32_t type, uint64_t packed_size);
 /* Zero it before use. It serves one type and effort. */
 typedef struct tili_compressor
 {
-    struct libdeflate_compressor *deflate;
+    struct libdeflate_compressor *deflate, *quick;
 } tili_compressor;
 
 /* Adds a 'zlib' or 'brot' stream to `out`. `effort` is from 1 to 9. */

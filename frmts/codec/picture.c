@@ -138,12 +138,30 @@ static const uint8_t *sample_at(const tili_plane *plane, uint32_t x, uint32_t y)
     return plane->data + (ptrdiff_t)y * plane->stride + (ptrdiff_t)x * plane->step;
 }
 
+/* A tile's rows lie far apart in a large window, where the processor does not foresee them. */
+static void prefetch_row_below(const uint8_t *row, tili_view view, size_t count)
+{
+    enum
+    {
+        ROWS_AHEAD = 2,
+        CACHE_LINE = 64
+    };
+
+    const uintptr_t below = (uintptr_t)row + (uintptr_t)(ROWS_AHEAD * view.stride);
+    const size_t size = view.step > 0 && view.step <= 8 ? count * (size_t)view.step : 0;
+    for (size_t at = 0; row && at < size; at += CACHE_LINE)
+        __builtin_prefetch((const void *)(below + at), 1); // NOLINT(performance-no-int-to-ptr)
+}
+
 static void copy_triple(const uint8_t *const from[3], ptrdiff_t from_step, size_t count,
                         unsigned bytes, tili_view view)
 {
     uint8_t *to[3];
     for (unsigned c = 0; c < 3; c++)
+    {
         to[c] = view.channels[c] ? tili_view_row(view, c, 0) : NULL;
+        prefetch_row_below(to[c], view, count);
+    }
     if (bytes == 1 && copy_rgb_row(to, view.step, from, from_step, count))
         return;
     for (unsigned c = 0; c < 3; c++)
@@ -205,6 +223,7 @@ bool tili_picture_copy(const tili_picture *picture, tili_rect part, tili_view vi
         for (uint32_t y = 0; view.channels[c] && y < part.height; y++)
         {
             uint8_t *to = tili_view_row(view, c, y);
+            prefetch_row_below(to, view, part.width);
             tili_copy_samples(to, view.step, sample_at(&planes[c], part.x, part.y + y),
                               planes[c].step, part.width, bytes);
             if (c == 0 && colour.known && !colour.full_range)
