@@ -158,3 +158,9 @@ def test_flush_writes_the_file(out):
         dataset.GetRasterBand(1).Fill(value)
         dataset.FlushCache()
         assert (open_tili(out).ReadAsArray() == value).all()
+
+
+def test_strips_as_newer_rasterio_describes_them(out):
+    options = ["BLOCKXSIZE=600", "BLOCKYSIZE=13"]
+    gdal.GetDriverByName("TILI").Create(str(out), 600, 301, options=options)
+    assert open_tili(out).GetRasterBand(1).GetBlockSize() == [512, 512]

@@ -177,7 +177,7 @@ def test_command_line(nc, out, tmp_path):
     info, expected = (json.loads(run("gdalmdiminfo", "-stats", path).stdout) for path in (out, nc))
     assert info["driver"] == "TILI"
     assert info["dimensions"] == expected["dimensions"]
-    assert info["arrays"]["t2m"]["block_size"] == [1, 64, 64]
+    assert info["arrays"]["t2m"]["block_size"] == [1, 40, 64]
     assert info["arrays"]["t2m"]["statistics"] == pytest.approx(
         expected["arrays"]["t2m"]["statistics"]
     )
@@ -297,7 +297,7 @@ def test_lossy_planes_keep_nodata(nc, out, codec):
     values[1, 10:20, 5:50] = 0
     netcdf(nc, dtype="u1", values=values, storage={"fill_value": 0})
     array = array_of(translate(out, nc, COMPRESS=codec, QUALITY=90, BLOCKSIZE=64))
-    assert array.GetBlockSize() == [1, 64, 64]
+    assert array.GetBlockSize() == [1, 40, 64]
     assert array.GetStructuralInfo()["CODEC"] == codec
     assert np.array_equal(array.ReadAsArray() == 0, values == 0)
     assert 30 < psnr(array.ReadAsArray(), values) < 70

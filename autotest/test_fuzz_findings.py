@@ -1,6 +1,7 @@
 """What the fuzz targets found, each in its smallest form."""
 
-from boxes import Heif, ispe
+import pytest
+from boxes import ALPHA, Heif, auxc, ispe
 from osgeo import gdal
 from support import open_tili, photo, write
 
@@ -14,3 +15,15 @@ def test_a_new_item_does_not_take_the_id_of_an_absent_one(out):
     heif.add("iden", b"", [ispe(8, 8)], references={"dimg": [absent]}, hidden=True)
     open_tili(heif.save(out), UPDATE).BuildOverviews("AVERAGE", [2])
     assert absent not in Heif.load(out).items
+
+
+@pytest.mark.parametrize("name", ["", "GDAL mask 1", "GDAL nodata 1"])
+def test_an_overview_with_a_part_that_the_image_lacks_takes_no_pixels(out, name):
+    write(out, photo(32, 32)[0], BLOCKSIZE=16)
+    heif = Heif.load(out)
+    overview = heif.items[heif.groups[0].entities[0]]
+    part = heif.add("tili", overview.data, [*overview.properties, auxc(ALPHA)], name=name)
+    part.references = {"auxl": [overview.id]}
+    dataset = open_tili(heif.save(out), UPDATE)
+    with pytest.raises(RuntimeError, match="masks what the image has no mask for"):
+        dataset.GetRasterBand(1).WriteArray(photo(4, 4)[0])

@@ -33,9 +33,7 @@ RPC = {
 
 
 def described(path):
-    info = gdal.Info(
-        str(path), format="json", computeChecksum=True, allMetadata=True, extraMDDomains=["all"]
-    )
+    info = gdal.Info(str(path), format="json", computeChecksum=True, extraMDDomains=["all"])
     for domain in ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS"):
         info["metadata"].pop(domain, None)
     return {name: value for name, value in info.items() if name not in ("description", "files")}

@@ -8,6 +8,7 @@ from support import (
     LOSSLESS_CODECS,
     LOSSY_CODECS,
     bands,
+    config,
     gdal_warnings,
     level,
     open_tili,
@@ -359,7 +360,8 @@ def test_non_ascii_path_and_archive(tmp_path):
     path = tmp_path / "Forêt 森.heif"
     np.testing.assert_array_equal(write(path, photo()).ReadAsArray(), photo())
     zipped = f"/vsizip/{tmp_path}/a.zip/inside.heif"
-    np.testing.assert_array_equal(write(zipped, open_tili(path)).ReadAsArray(), photo())
+    with config(CPL_TMPDIR=tmp_path):
+        np.testing.assert_array_equal(write(zipped, open_tili(path)).ReadAsArray(), photo())
 
 
 def test_signed_triples_of_a_cube_keep_their_order(out):

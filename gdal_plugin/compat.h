@@ -84,15 +84,17 @@ using TransformOut = double *;
 using TransformIn = double *;
 #endif
 
-// The sources of a VRTSourcedRasterBand.
+// The sources of a VRTSourcedRasterBand, whichever of the two members it has.
 template <typename VrtBand>
-decltype(auto) SourcesOf(VrtBand &band)
+auto SourcesOf(VrtBand &band) -> decltype((band.m_papoSources))
 {
-#if TILI_GDAL_AT_LEAST(3, 12)
-    return (band.m_papoSources);
-#else
+    return band.m_papoSources;
+}
+
+template <typename VrtBand>
+auto SourcesOf(VrtBand &band) -> decltype(std::vector(band.papoSources, band.papoSources))
+{
     return std::vector(band.papoSources, band.papoSources + band.nSources);
-#endif
 }
 
 // What GetMetadata returns, and what SetMetadata, Create and CreateCopy take.

@@ -126,13 +126,8 @@ GDALDataset *CreateCopy(const char *path, GDALDataset *source, int, StringList o
             if (source->GetRasterCount() == 0 && source->GetRootGroup())
                 return CopyCube(request);
             request.dimensions = DimensionsOf(*source);
-            return WriteFile(request)
-                       ? OpenWritten(path,
-                                     GDAL_OF_RASTER |
-                                         (VSIIsLocal(path) && VSISupportsRandomWrite(path, false)
-                                              ? GDAL_OF_UPDATE
-                                              : 0))
-                       : nullptr;
+            const unsigned access = IsSequential(path) ? 0 : GDAL_OF_UPDATE;
+            return WriteFile(request) ? OpenWritten(path, GDAL_OF_RASTER | access) : nullptr;
         });
 }
 

@@ -26,8 +26,9 @@ std::vector<GUInt64> CubePixels::ChunkShape() const
     const tili_image *image = m_dataset.Source().Image();
     const std::vector<size_t> axes = m_cube.BandAxes();
     std::vector<GUInt64> shape(m_cube.image.dimensions.size());
-    shape[m_cube.xAxis] = image->tile_width;
-    shape[m_cube.yAxis] = image->tile_height;
+    // Newer GDAL passes these on to netCDF, which refuses a chunk that is larger than its array.
+    shape[m_cube.xAxis] = std::min(image->tile_width, image->width);
+    shape[m_cube.yAxis] = std::min(image->tile_height, image->height);
     uint64_t channels = image->format.channels;
     for (auto axis = axes.rbegin(); axis != axes.rend(); ++axis)
     {

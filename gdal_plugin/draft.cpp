@@ -217,6 +217,15 @@ bool Draft::Save(bool closing)
     return ok;
 }
 
+// From a striped GeoTIFF's profile rasterio drops TILED=NO, and before 1.5 also the strips' width.
+bool DescribesStrips(const CPLStringList &options, int width)
+{
+    const char *across = options.FetchNameValue("BLOCKXSIZE"),
+               *down = options.FetchNameValue("BLOCKYSIZE");
+    return down && !options.FetchNameValue("TILED") &&
+           (!across || (ParseInteger(across) == width && ParseInteger(down) != width));
+}
+
 } // namespace
 
 GDALDataset *Create(const char *path, int width, int height, int bandCount, GDALDataType type,
@@ -226,11 +235,8 @@ GDALDataset *Create(const char *path, int width, int height, int bandCount, GDAL
         nullptr,
         [&]() -> GDALDataset *
         {
-            // Of the profile of a striped GeoTIFF, rasterio passes on only the height of the
-            // strips.
             CPLStringList list(CSLDuplicate(optionList));
-            if (list.FetchNameValue("BLOCKYSIZE") && !list.FetchNameValue("BLOCKXSIZE") &&
-                !list.FetchNameValue("TILED"))
+            if (DescribesStrips(list, width))
                 list.SetNameValue("TILED", "NO");
             const auto options = ParseOptions(list.List());
             if (!options || !GDALCheckBandCount(bandCount, TRUE))

@@ -107,19 +107,21 @@ bool Editor::CanTakePixels()
     Blueprint blueprint;
     Describe(blueprint);
     const tili_plan &plan = blueprint.plan;
+    const bool keepsNodata =
+        file.Image()->validity ? plan.has_nodata && blueprint.storage.sparse : !plan.has_nodata;
+    if (!plan.encoding.lossless && !keepsNodata)
+        return Refuse(
+            "%s: its nodata value was changed after lossy coding, so new pixels would not "
+            "keep it exact; encode the file anew first, with gdal_translate -co QUALITY=%d",
+            file.Path().c_str(), m_storage.quality);
     tili_error err{};
     for (unsigned layer = 0; layer < file.Pyramid().count; layer++)
         for (int part = 0; part < TILI_PART_COUNT; part++)
             if (const tili_image *image = file.Image(layer, static_cast<tili_part>(part));
                 image && !tili_check_updatable(&plan, static_cast<tili_part>(part), image, &err))
                 return Report(err, file.Path());
-    const bool keepsNodata =
-        file.Image()->validity ? plan.has_nodata && blueprint.storage.sparse : !plan.has_nodata;
-    m_takesPixels = plan.encoding.lossless || keepsNodata;
-    return m_takesPixels ||
-           Refuse("%s: its nodata value was changed after lossy coding, so new pixels would not "
-                  "keep it exact; encode the file anew first, with gdal_translate -co QUALITY=%d",
-                  file.Path().c_str(), m_storage.quality);
+    m_takesPixels = true;
+    return true;
 }
 
 // gdalwarp writes back whole chunks. Coding an unchanged tile again would cost it quality.

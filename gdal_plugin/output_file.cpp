@@ -8,10 +8,12 @@
 namespace tili
 {
 
-static bool IsSequential(const std::string &path)
+bool IsSequential(const std::string &path)
 {
+    // Newer GDAL also denies random writes to a folder that is missing or read-only.
     VSIStatBufL status;
-    if (!VSIIsLocal(path.c_str()) || !VSISupportsRandomWrite(path.c_str(), false))
+    if (STARTS_WITH(path.c_str(), "/vsi") &&
+        (!VSIIsLocal(path.c_str()) || !VSISupportsRandomWrite(path.c_str(), false)))
         return true;
     return VSIStatL(path.c_str(), &status) == 0 && !VSI_ISREG(status.st_mode);
 }

@@ -7,6 +7,9 @@
 namespace tili
 {
 
+// Whether the target can only be written from start to end.
+bool IsSequential(const std::string &path);
+
 // A file that is removed when this goes.
 class ScratchPath
 {

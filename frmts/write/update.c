@@ -64,6 +64,16 @@ bool tili_check_updatable(const tili_plan *plan, tili_part part, const tili_imag
         return tili_fail(err, TILI_UNSUPPORTED,
                          "only plain 'tili' and 'grid' items take new tiles; copy the file with "
                          "gdal_translate first");
+    const bool planned[TILI_PART_COUNT] = {[TILI_PART_IMAGE] = true,
+                                           [TILI_PART_ALPHA] =
+                                               plan->has_alpha && !plan->encoding.has_alpha,
+                                           [TILI_PART_MASK] = plan->has_mask,
+                                           [TILI_PART_VALIDITY] = plan->has_nodata};
+    if (!planned[part])
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "item %u masks what the image has no mask for; copy the file with "
+                         "gdal_translate first",
+                         image->item->id);
     const tili_encoding encoding = tili_part_encoding(plan, part, is_grid);
     tili_encoder *encoder = tili_encoder_create(&encoding, err);
     if (!encoder)

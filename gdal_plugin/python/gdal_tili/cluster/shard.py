@@ -58,5 +58,7 @@ def encode_shard(plan: Plan, shard: Rect, threads: str) -> Encoded:
         with gdal_session(), Scratch() as scratch:
             return _encode(plan, shard, threads, scratch)
     except ClusterError as error:
-        place = f"the shard at pixel {shard.x}, line {shard.y}"
-        raise ClusterError(f"{place} failed on {socket.gethostname()}: {error}") from None
+        cause = str(error)
+    # Outside the handler, or Dask would try to send GDAL's error along, which cannot be pickled.
+    place = f"the shard at pixel {shard.x}, line {shard.y}"
+    raise ClusterError(f"{place} failed on {socket.gethostname()}: {cause}")
