@@ -27,3 +27,14 @@ def test_an_overview_with_a_part_that_the_image_lacks_takes_no_pixels(out, name)
     dataset = open_tili(heif.save(out), UPDATE)
     with pytest.raises(RuntimeError, match="masks what the image has no mask for"):
         dataset.GetRasterBand(1).WriteArray(photo(4, 4)[0])
+
+
+def test_an_update_does_not_remove_an_item_that_the_image_needs(out):
+    heif = Heif()
+    base = heif.add_grid(photo(32, 16), (16, 16))
+    overview = heif.add_grid(photo(16, 8), (16, 16))
+    overview.references["dimg"] = base.references["dimg"][:1]
+    heif.add_group("pymd", [base.id, overview.id])
+    with pytest.raises(RuntimeError, match="would no longer open"):
+        open_tili(heif.save(out), UPDATE).BuildOverviews("NONE", [])
+    assert (open_tili(out).ReadAsArray() == photo(32, 16)).all()

@@ -21,6 +21,17 @@ Editor::Editor(Dataset &dataset, CSLConstList openOptions)
         m_storage.lossless = !tili_codec_of(file.Image()->coding.compress)->has_lossy;
 }
 
+// An item that a change removes may have a second use, as a tile of the image for one.
+static bool CheckStillOpens(tili_heif &heif, uint32_t image, tili_error *err)
+{
+    tili_pyramid pyramid{};
+    const bool opens =
+        tili_heif_index(&heif, err) && tili_open_pyramid(&heif, image, &pyramid, err);
+    tili_pyramid_free(&pyramid);
+    return opens ||
+           tili_fail_in(err, "the change is not made, since the file would no longer open");
+}
+
 bool Editor::Commit(const Step &step)
 {
     Container &file = m_dataset.Source();
@@ -29,6 +40,7 @@ bool Editor::Commit(const Step &step)
         tili_updater_create(file.File().Io(), &file.Heif().limits, &err));
     m_hidesOverviews = true;
     const bool ok = updater && Guarded(false, [&] { return step(updater.get(), &err); }) &&
+                    CheckStillOpens(*tili_updater_model(updater.get()), file.ImageId(), &err) &&
                     tili_updater_commit(updater.get(), &err);
     m_hidesOverviews = false;
     return (ok || Report(err, file.Path())) && m_dataset.Reload();

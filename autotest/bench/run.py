@@ -52,6 +52,8 @@ def main():
         "efforts": writing.efforts,
         "sizes": lambda bench: writing.sizes(bench, arguments.plot),
         "memory": writing.memory,
+        "terapixel": writing.terapixel,
+        "copy": writing.copying,
         "http": reading.over_http,
         "header": reading.header_sizes,
     }

@@ -202,3 +202,42 @@ def memory(bench):
             )
         )
         report(f"Peak memory of a write, {codec}{name}", "", f"{cost.megabytes - floor:.0f} MB")
+
+
+def terapixel(bench):
+    """The raster in the middle of an empty canvas."""
+    canvas, side = bench.folder / "canvas.vrt", 1_100_000
+    corner = -(side // 2 // 512 * 512)
+    gdal.Translate(str(canvas), str(bench.source), srcWin=[corner, corner, side, side])
+    options = {"COMPRESS": "JPEG" if bench.is_photo else "DEFLATE", "SPARSE_OK": "YES"}
+    small = bench.file("TILI", COMPRESS=options["COMPRESS"])
+    command = bench.command("TILI", canvas, ["--config", "GDAL_CACHEMAX", 16], **options)
+    cost, large = run_once(command), bench.path("TILI", **options)
+    result = (
+        f"{cost.wall:.1f} s, {cost.megabytes:.0f} MB; file of {large.stat().st_size / 1e6:.0f} MB"
+    )
+    report(f"Write a canvas of {side:,} pixels a side", "", result)
+    probes = [["gdallocationinfo", path, at, at] for path, at in ((large, -corner), (small, 0))]
+    ours, theirs = in_turn(probes, 10 * bench.repeats)
+    memory = f"{ours.megabytes - theirs.megabytes:+.1f} MB"
+    report(
+        "Open it and read a tile", "the raster alone", f"{speed(ours.wall, theirs.wall)}; {memory}"
+    )
+
+
+def copying(bench):
+    for codec in ["HEVC", "DEFLATE"] if bench.is_photo else ["DEFLATE"]:
+        source, copy = bench.file("TILI", COMPRESS=codec), bench.folder / "copy.heif"
+        ours, plain, idle = in_turn(
+            [
+                ["gdal_translate", "-q", source, copy],
+                ["cp", "--reflink=never", source, copy],
+                ["gdalinfo", source],
+            ],
+            bench.repeats,
+        )
+        report(
+            f"Copy {codec} without encoding, less GDAL's start",
+            "`cp`",
+            speed(ours.wall - idle.wall, plain.wall),
+        )
