@@ -62,7 +62,7 @@ def rich_raster():
     "options", [[], ["-co", "INTERLEAVE=BAND"], ["--config", "GDAL_PAM_ENABLED", "NO"]]
 )
 def test_there_and_back(tmp_path, out, options):
-    gdal.Translate(str(tmp_path / "a.tif"), rich_raster())
+    gdal.Translate(str(tmp_path / "a.tif"), rich_raster(), creationOptions=["INTERLEAVE=PIXEL"])
     run("gdal_translate", "-of", "TILI", *options, tmp_path / "a.tif", out)
     run(
         "gdal_translate",
