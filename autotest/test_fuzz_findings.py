@@ -38,3 +38,16 @@ def test_an_update_does_not_remove_an_item_that_the_image_needs(out):
     with pytest.raises(RuntimeError, match="would no longer open"):
         open_tili(heif.save(out), UPDATE).BuildOverviews("NONE", [])
     assert (open_tili(out).ReadAsArray() == photo(32, 16)).all()
+
+
+@pytest.mark.parametrize("victim", [b"ftyp", b"<PAMDataset"])
+def test_a_table_that_lies_on_other_data_is_not_written_to(out, victim):
+    write(out, photo(16, 16), BLOCKSIZE=16)
+    heif = Heif.load(out)
+    heif.primary_item.extents = [(0, 100)]
+    heif.primary_item.extents = [(bytes(heif).index(victim), 100)]
+    dataset = open_tili(heif.save(out), UPDATE)
+    dataset.WriteArray(photo(16, 16) // 2)
+    with pytest.raises(RuntimeError, match="table overlaps other data"):
+        dataset.FlushCache()
+    assert victim in out.read_bytes()

@@ -60,6 +60,34 @@ static bool is_unused(const tili_heif *heif, tili_range range)
     return true;
 }
 
+static bool is_in_plain_item(const tili_heif *heif, tili_range range)
+{
+    for (const tili_item *item = heif->items; item < heif->items + heif->item_count; item++)
+        for (size_t i = 0; item->construction == TILI_IN_FILE && i < item->extent_count; i++)
+        {
+            const tili_extent *extent = &item->extents[i];
+            if (item->type != TILI_4CC("tili") &&
+                extent->offset < tili_add(range.offset, range.size) &&
+                range.offset < tili_add(extent->offset, extent->size))
+                return true;
+        }
+    return false;
+}
+
+bool tili_check_overwritable(const tili_heif *heif, tili_range range, tili_error *err)
+{
+    tili_file_box box = {0};
+    for (uint64_t end = 0; end <= range.offset;
+         end = tili_add(box.payload.offset, box.payload.size))
+        if (!tili_read_file_box(heif->io, end, &box, err))
+            return false;
+    return (box.type == TILI_4CC("mdat") && range.offset >= box.payload.offset &&
+            tili_fits(range.offset - box.payload.offset, range.size, box.payload.size) &&
+            !is_in_plain_item(heif, range)) ||
+           tili_fail(err, TILI_DAMAGED,
+                     "its tile table overlaps other data; copy the file with gdal_translate first");
+}
+
 bool tili_begin_append(tili_appender *appender, tili_heif *heif, tili_error *err)
 {
     const tili_io *io = heif->io;

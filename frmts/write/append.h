@@ -25,4 +25,8 @@ bool tili_meta_is_unchanged(tili_heif *heif, bool *unchanged, tili_error *err);
  * extents have grown: any mixture of the old and the new bytes is then valid too. */
 bool tili_end_append(tili_appender *appender, bool in_place, tili_error *err);
 
+/* Fails unless the range lies within an 'mdat' and holds no other data than that of 'tili' items.
+ */
+bool tili_check_overwritable(const tili_heif *heif, tili_range range, tili_error *err);
+
 #endif

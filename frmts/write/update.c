@@ -102,7 +102,20 @@ static void clear_sequential_flag(const tili_heif *heif, const tili_item *item,
     ((uint8_t *)box.payload.data)[3] &= (uint8_t)~0x10U;
 }
 
-static bool find_target(const tili_heif *heif, uint32_t id, tili_target *target, tili_error *err)
+static bool check_table_place(const tili_heif *heif, const tili_item *item,
+                              const tili_table_format *table, tili_error *err)
+{
+    tili_range_list list = {0};
+    bool ok = tili_item_locate(heif, item, (tili_range){table->start, tili_table_size(table)},
+                               &list, err);
+    for (size_t i = 0; ok && i < list.count; i++)
+        ok = tili_check_overwritable(heif, list.at[i], err);
+    free(list.at);
+    return ok;
+}
+
+static bool find_target(const tili_heif *heif, uint32_t id, uint64_t tiles, tili_target *target,
+                        tili_error *err)
 {
     const tili_item *item = tili_require_item(heif, id, err);
     tili_tiling tiling;
@@ -118,7 +131,8 @@ static bool find_target(const tili_heif *heif, uint32_t id, tili_target *target,
             "its tile table cannot take new tiles; copy the file with gdal_translate first");
     clear_sequential_flag(heif, item, &tiling.table);
     target->table = tiling.table;
-    return true;
+    target->table.count = tiles;
+    return check_table_place(heif, item, &target->table, err);
 }
 
 static bool append_table(tili_updater *updater, const tili_target *target, tili_error *err)
@@ -159,8 +173,8 @@ static bool prepare_level(tili_updater *updater, const tili_plan *plan, unsigned
         if (!plan->levels[level].stored[part])
             continue;
         if (!updater->is_new &&
-            !find_target(updater->heif, tili_find_part(updater->heif, *image, part), &targets[part],
-                         err))
+            !find_target(updater->heif, tili_find_part(updater->heif, *image, part),
+                         tili_tile_count(plan, level, part), &targets[part], err))
             return false;
         if (plan->levels[level].as_grid)
             continue;
