@@ -81,10 +81,11 @@ class Plane final : public GDALRasterBand
     {
         const std::optional<size_t> axis = m_planes.m_cube.ChannelAxis();
         const Variable *names = axis ? m_planes.m_cube.CoordinatesOf(*axis) : nullptr;
-        return names ? GDALGetColorInterpretationByName(
-                           names->values.TextAt((nBand - 1) % m_planes.m_cube.Axis(*axis).size)
-                               .c_str())
-                     : GCI_Undefined;
+        return axis && names
+                   ? GDALGetColorInterpretationByName(
+                         names->values.TextAt((nBand - 1) % m_planes.m_cube.Axis(*axis).size)
+                             .c_str())
+                   : GCI_Undefined;
     }
 
   protected:

@@ -11,7 +11,7 @@ namespace tili
 
 // What `get` gives for every band, or else `none`.
 template <typename Value, typename Get>
-static Value Common(const CubeView &view, Value none, Get get)
+static Value Common(const CubeView &view, const Value &none, Get get)
 {
     const std::vector<int> &bands = view.pixels.Bands();
     const Value first = get(*view.dataset->GetRasterBand(bands[0]));

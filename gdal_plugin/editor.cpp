@@ -294,7 +294,8 @@ bool Editor::SavePixels()
     Changes changes;
     for (unsigned layer = 0; ok && !m_stage.IsEmpty() && layer < m_dataset.Source().Pyramid().count;
          layer++)
-        ok = (changes.empty() || Refresh(layer, changes)) && WriteStaged(layer, changes);
+        ok = (layer == 0 || changes.empty() || Refresh(layer, changes)) &&
+             WriteStaged(layer, changes);
     if (ok)
         m_stage.Clear();
     return m_dataset.FlushBlocks() && ok;

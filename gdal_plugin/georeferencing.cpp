@@ -278,7 +278,7 @@ static std::optional<std::string> CompactUri(const OGRSpatialReference &crs)
     const char *authority = crs.GetAuthorityName(nullptr), *code = crs.GetAuthorityCode(nullptr);
     if (!authority || !code || !EQUAL(authority, "EPSG") || crs.GetCoordinateEpoch() > 0)
         return std::nullopt;
-    const std::string uri = std::string("[EPSG:") + code + "]";
+    std::string uri = std::string("[EPSG:") + code + "]";
     const CPLErrorStateBackuper restoresLastError;
     const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
     const std::array<const char *, 3> options = {"IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES",

@@ -94,10 +94,9 @@ std::optional<std::string> NodataText(GDALRasterBand &band)
 {
     int has = FALSE;
     const GDALDataType type = band.GetRasterDataType();
-    const std::string text = type == GDT_Int64 ? std::to_string(band.GetNoDataValueAsInt64(&has))
-                             : type == GDT_UInt64
-                                 ? std::to_string(band.GetNoDataValueAsUInt64(&has))
-                                 : ExactNumber(band.GetNoDataValue(&has));
+    std::string text = type == GDT_Int64    ? std::to_string(band.GetNoDataValueAsInt64(&has))
+                       : type == GDT_UInt64 ? std::to_string(band.GetNoDataValueAsUInt64(&has))
+                                            : ExactNumber(band.GetNoDataValue(&has));
     if (!has)
         return std::nullopt;
     return text;

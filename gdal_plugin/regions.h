@@ -12,12 +12,12 @@ extern const char *const REGION_OPEN_OPTIONS;
 extern const char *const REGION_CREATION_OPTIONS;
 
 // Adds the layers that are not empty. It fails only on a bad option; damage is a warning.
-bool OpenRegionLayers(Dataset &dataset, CSLConstList options,
+bool OpenRegionLayers(Dataset &dataset, CSLConstList list,
                       std::vector<std::unique_ptr<OGRLayer>> &layers);
 
 // Adds the regions of a new file to its model: those that the options name, else the source's.
 // `image` is the full resolution. It raises its own errors.
-bool AddRegions(GDALDataset &source, CSLConstList options, tili_heif &heif, uint32_t image);
+bool AddRegions(GDALDataset &source, CSLConstList list, tili_heif &heif, uint32_t image);
 
 } // namespace tili
 

@@ -45,9 +45,11 @@ GDALDatasetH open_with_plugin(const char *name, unsigned flags, const char *opti
 static void read_features(OGRLayerH layer)
 {
     OGR_L_ResetReading(layer);
-    OGRFeatureH feature;
-    for (int count = 0; count < 16 && (feature = OGR_L_GetNextFeature(layer)); count++)
+    for (int count = 0; count < 16; count++)
     {
+        OGRFeatureH feature = OGR_L_GetNextFeature(layer);
+        if (!feature)
+            return;
         for (int field = 0; field < OGR_F_GetFieldCount(feature); field++)
             OGR_F_GetFieldAsString(feature, field);
         OGR_F_Destroy(feature);

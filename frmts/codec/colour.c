@@ -239,7 +239,7 @@ static void encode_run(const tili_picture *rgb, tili_rect run, unsigned shift_x,
     const float chroma[2][4] = {{-0.168736F * share, -0.331264F * share, 0.5F * share, middle},
                                 {0.5F * share, -0.418688F * share, -0.081312F * share, middle}};
     for (unsigned c = 1; c < 3; c++)
-        mix_row(tili_view_row(tili_view_at(planes[c], run.x >> shift_x, run.y >> (run.height - 1)),
+        mix_row(tili_view_row(tili_view_at(planes[c], run.x >> shift_x, run.y >> (run.height == 2)),
                               c, 0),
                 chroma[c - 1], (const float *const[]){sums[0], sums[1], sums[2]}, maximum,
                 run.width >> shift_x, bytes);

@@ -9,13 +9,14 @@
 #include <libavutil/pixdesc.h>
 #include <string.h>
 
-#define EACH_FUNCTION(X)                                                                           \
-    X(avcodec_find_decoder_by_name)                                                                \
-    X(avcodec_alloc_context3)                                                                      \
-    X(avcodec_open2) X(avcodec_free_context) X(avcodec_send_packet) X(avcodec_receive_frame)       \
-        X(avcodec_flush_buffers) X(av_packet_alloc) X(av_packet_free) X(av_frame_alloc)            \
-            X(av_frame_free) X(av_frame_unref) X(av_pix_fmt_desc_get)                              \
-                X(avcodec_default_get_buffer2)
+// clang-format off
+#define EACH_FUNCTION(X) \
+    X(avcodec_find_decoder_by_name) X(avcodec_alloc_context3) X(avcodec_open2) \
+    X(avcodec_free_context) X(avcodec_send_packet) X(avcodec_receive_frame) \
+    X(avcodec_flush_buffers) X(avcodec_default_get_buffer2) X(av_packet_alloc) X(av_packet_free) \
+    X(av_frame_alloc) X(av_frame_free) X(av_frame_unref) X(av_pix_fmt_desc_get)
+
+// clang-format on
 
 typedef struct decoder_state
 {

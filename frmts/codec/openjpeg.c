@@ -184,7 +184,10 @@ static double block_error(const OPJ_INT32 *samples, size_t stride, float noise)
 {
     float block[64], error = 0;
     for (size_t i = 0; i < 64; i++)
-        block[i] = (float)samples[i / 8 * stride + i % 8];
+    {
+        const size_t row = i / 8, column = i % 8;
+        block[i] = (float)samples[row * stride + column];
+    }
     for (size_t half = 1; half < 64; half *= 2)
         for (size_t start = 0; start < 64; start += 2 * half)
             for (size_t i = start; i < start + half; i++)

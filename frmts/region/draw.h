@@ -14,7 +14,7 @@ typedef struct tili_pose
 
 static inline tili_pose tili_at_rest(const tili_region *region)
 {
-    const tili_pose pose = {region, NULL, 1, 0};
+    const tili_pose pose = {region, NULL, 1, 0}; // NOLINT(modernize-use-nullptr): also C
     return pose;
 }
 

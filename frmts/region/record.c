@@ -268,6 +268,7 @@ tili_value tili_get_value(tili_cursor *cursor)
     }
     else if (kind > TILI_VALUE_LIST)
         mark_damaged(cursor);
-    value.kind = cursor->overrun ? TILI_VALUE_UNSET : (tili_value_kind)kind;
+    if (kind <= TILI_VALUE_LIST && !cursor->overrun)
+        value.kind = (tili_value_kind)kind;
     return value;
 }
