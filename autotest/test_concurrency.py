@@ -74,3 +74,12 @@ def test_ten_thousand_cycles_hold_nothing(tmp_path, out):
     grown, files, threads = held() - before
     # The smallest leak would be 32 bytes a cycle.
     assert grown < 100_000 and files <= 0 and threads <= 0
+
+
+def test_no_hevc_encoder_stays_open(out):
+    """Each has a thread of its own."""
+    before = set(os.listdir("/proc/self/task"))
+    for _ in range(10):
+        round_trip(out, "HEVC")
+    # The last threads to be joined may still be listed.
+    assert len(set(os.listdir("/proc/self/task")) - before) < 5

@@ -11,13 +11,11 @@ import sys
 from pathlib import Path
 
 # A lost dataset and its bands point at each other, so all of their leaks are indirect.
-LEAK = re.compile(r"(?:Direct|Indirect) leak of (\d+) byte\(s\) in (\d+) object")
+LEAK = re.compile(r"(Direct|Indirect) leak of")
 FRAME = re.compile(r"#\d+ 0x\w+ +\((\S+)\+(0x\w+)\)")
 PLUGIN = "gdal_TILI"
 # These have no frame pointers, so a stack may end in them before it reaches our code.
 CALLED_BY_US = re.compile(r"/lib(de265|x265|dav1d|aom|jpeg|openjp2|deflate|brotli)")
-# x265 3.5 loses about 3 kB in small pieces with each encoder, even if that is closed properly.
-X265_LARGEST_OWN_LEAK = 1168
 
 
 def is_our_leak(stack: str) -> bool:
@@ -25,7 +23,9 @@ def is_our_leak(stack: str) -> bool:
     libraries = [library for library, _ in FRAME.findall(stack)][1:]
     if not leak or not libraries:
         return False
-    if "libx265" in libraries[0] and int(leak[1]) <= X265_LARGEST_OWN_LEAK * int(leak[2]):
+    # x265 3.5 loses some buffers, which grow with the tile, even when an encoder is closed. An open
+    # encoder is no leak to the sanitizer, as its thread holds it: test_concurrency.py counts those.
+    if "libx265" in libraries[0] and leak[1] == "Direct":
         return False
     return any(PLUGIN in name for name in libraries) or bool(CALLED_BY_US.search(libraries[0]))
 
