@@ -15,17 +15,17 @@ LEAK = re.compile(r"(Direct|Indirect) leak of")
 FRAME = re.compile(r"#\d+ 0x\w+ +\((\S+)\+(0x\w+)\)")
 PLUGIN = "gdal_TILI"
 # These have no frame pointers, so a stack may end in them before it reaches our code.
-CALLED_BY_US = re.compile(r"/lib(de265|x265|dav1d|aom|jpeg|openjp2|deflate|brotli)")
+CALLED_BY_US = re.compile(r"/lib(de265|dav1d|aom|jpeg|openjp2|deflate|brotli)")
 
 
 def is_our_leak(stack: str) -> bool:
-    leak = LEAK.search(stack)
     libraries = [library for library, _ in FRAME.findall(stack)][1:]
-    if not leak or not libraries:
+    if not LEAK.search(stack) or not libraries:
         return False
-    # x265 3.5 loses some buffers, which grow with the tile, even when an encoder is closed. An open
-    # encoder is no leak to the sanitizer, as its thread holds it: test_concurrency.py counts those.
-    if "libx265" in libraries[0] and leak[1] == "Direct":
+    # x265 3.5 loses strings and buffers even when an encoder is closed. A stale pointer in any
+    # other lost block makes one of them indirect, so neither kind counts. An open encoder is no
+    # leak to the sanitizer anyway, as its thread holds it: test_concurrency.py counts those.
+    if "libx265" in libraries[0]:
         return False
     return any(PLUGIN in name for name in libraries) or bool(CALLED_BY_US.search(libraries[0]))
 
