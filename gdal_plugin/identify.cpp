@@ -163,10 +163,11 @@ int Identify(GDALOpenInfo *info)
 {
     if (IsSubdatasetName(info->pszFilename))
         return TRUE;
-    if (!info->fpL ||
-        !tili_looks_like_heif({info->pabyHeader, static_cast<size_t>(info->nHeaderBytes)}))
+    const tili_span start = {info->pabyHeader, static_cast<size_t>(info->nHeaderBytes)};
+    if (!info->fpL || !tili_looks_like_heif(start))
         return FALSE;
-    return !AnotherDriverClaims(info) || Guarded(false, [&] { return IsClaimedByContent(info); });
+    return tili_starts_with_tili_item(start) || !AnotherDriverClaims(info) ||
+           Guarded(false, [&] { return IsClaimedByContent(info); });
 }
 
 } // namespace tili

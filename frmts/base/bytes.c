@@ -19,39 +19,10 @@ tili_4cc_name tili_4cc_text(uint32_t code)
     return name;
 }
 
-bool tili_cursor_holds(tili_cursor *cursor, uint64_t count, uint64_t size)
-{
-    if (tili_mul(count, size) > cursor->left)
-    {
-        cursor->overrun = true;
-        cursor->left = 0;
-    }
-    return !cursor->overrun;
-}
-
 bool tili_cursor_check(const tili_cursor *cursor, const char *what, tili_error *err)
 {
     return !cursor->overrun ||
            tili_fail(err, TILI_DAMAGED, "'%s' is too short for its content", what);
-}
-
-tili_span tili_get_span(tili_cursor *cursor, uint64_t size)
-{
-    if (!tili_cursor_holds(cursor, size, 1) || size == 0)
-        return (tili_span){cursor->data, 0};
-    const tili_span span = {cursor->data, (size_t)size};
-    cursor->data += size;
-    cursor->left -= (size_t)size;
-    return span;
-}
-
-uint64_t tili_get(tili_cursor *cursor, unsigned bytes)
-{
-    const tili_span span = tili_get_span(cursor, bytes);
-    uint64_t value = 0;
-    for (size_t i = 0; i < span.size; i++)
-        value = value << 8 | span.data[i];
-    return value;
 }
 
 int64_t tili_get_signed(tili_cursor *cursor, unsigned bytes)

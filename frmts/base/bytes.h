@@ -38,12 +38,41 @@ static inline tili_cursor tili_cursor_on(tili_span span)
     return cursor;
 }
 
-/* Past the end these give 0, an empty span or "", and set `overrun`. */
-uint64_t tili_get(tili_cursor *cursor, unsigned bytes);
+/* Whether `count` records of `size` bytes can follow. If not, sets `overrun`. */
+static inline bool tili_cursor_holds(tili_cursor *cursor, uint64_t count, uint64_t size)
+{
+    if (tili_mul(count, size) > cursor->left)
+    {
+        cursor->overrun = true;
+        cursor->left = 0;
+    }
+    return !cursor->overrun;
+}
+
+/* Past the end, the tili_get functions give 0, an empty span or "", and set `overrun`. */
+static inline tili_span tili_get_span(tili_cursor *cursor, uint64_t size)
+{
+    const tili_span span = {cursor->data, tili_cursor_holds(cursor, size, 1) ? (size_t)size : 0};
+    if (span.size) /* an empty cursor's pointer may be null */
+        cursor->data += span.size;
+    cursor->left -= span.size;
+    return span;
+}
+
+static inline uint64_t tili_get(tili_cursor *cursor, unsigned bytes)
+{
+    const tili_span span = tili_get_span(cursor, bytes);
+    if (span.size != bytes)
+        return 0;
+    uint64_t value = 0;
+    for (unsigned i = 0; i < bytes; i++)
+        value = value << 8 | span.data[i];
+    return value;
+}
+
 int64_t tili_get_signed(tili_cursor *cursor, unsigned bytes);
 double tili_get_f64(tili_cursor *cursor);
 float tili_get_f32(tili_cursor *cursor);
-tili_span tili_get_span(tili_cursor *cursor, uint64_t size);
 const char *tili_get_string(tili_cursor *cursor);
 
 static inline uint8_t tili_get8(tili_cursor *cursor)
@@ -60,9 +89,6 @@ static inline uint32_t tili_get32(tili_cursor *cursor)
 {
     return (uint32_t)tili_get(cursor, 4);
 }
-
-/* Whether `count` records of `size` bytes can follow. If not, sets `overrun`. */
-bool tili_cursor_holds(tili_cursor *cursor, uint64_t count, uint64_t size);
 
 /* Fails, naming `what`, if the cursor overran. */
 bool tili_cursor_check(const tili_cursor *cursor, const char *what, tili_error *err);

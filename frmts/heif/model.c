@@ -157,7 +157,15 @@ bool tili_has_brand(const tili_heif *heif, const char *brand)
 
 tili_item *tili_find_item(const tili_heif *heif, uint32_t id)
 {
-    size_t count;
+    size_t count = heif->item_count;
+    if (count == 0 || id < heif->items[0].id)
+        return NULL;
+    /* IDs mostly come in long runs, so the distance to a neighbour in the same run is the answer.
+     */
+    const size_t near = TILI_MIN(id - heif->items[0].id, count - 1);
+    const size_t guess = near - (heif->items[near].id - id);
+    if (guess < count && heif->items[guess].id == id)
+        return &heif->items[guess];
     return find_run(heif->items, heif->item_count, sizeof *heif->items, item_key, id, &count);
 }
 

@@ -18,6 +18,18 @@ bool tili_looks_like_heif(tili_span start)
     return false;
 }
 
+bool tili_starts_with_tili_item(tili_span start)
+{
+    static const char INFE[] = "infe\2\0\0", TYPE[] = "\0\0tili";
+    const size_t infe_size = sizeof INFE - 1, type_size = sizeof TYPE - 1;
+    const size_t type_at = infe_size + 3; /* after the last byte of the flags, and the ID */
+    for (size_t at = 0; at + type_at + type_size <= start.size; at++)
+        if (!memcmp(start.data + at, INFE, infe_size) &&
+            !memcmp(start.data + at + type_at, TYPE, type_size))
+            return true;
+    return false;
+}
+
 static bool unknown_version(const char *box, unsigned version, tili_error *err)
 {
     return tili_fail(err, TILI_UNSUPPORTED, "version %u of the '%s' box is not supported", version,

@@ -7,6 +7,10 @@
 /* Whether a file's first bytes are an 'ftyp' box with a HEIF brand. */
 bool tili_looks_like_heif(tili_span start);
 
+/* Whether the first bytes of a file show the 'infe' box of a 'tili' item, as most such files' do.
+ */
+bool tili_starts_with_tili_item(tili_span start);
+
 /* One entry of 'ipma' or 'tipa': an index into 'ipco' from 1, or 0 for none. */
 uint32_t tili_get_property_index(tili_cursor *cursor, uint32_t flags, bool *essential);
 
