@@ -152,13 +152,14 @@ def test_deep_samples_are_unscaled(out, codec, bits, count):
     assert lossy.max() <= peak
 
 
-@pytest.mark.parametrize("codec", CODECS)
-def test_bytes_do_not_depend_on_threads(tmp_path, codec):
+@pytest.mark.parametrize(
+    "codec, effort", [(codec, 3) for codec in CODECS] + [("HEVC", step) for step in (1, 4, 6, 9)]
+)
+def test_bytes_do_not_depend_on_threads(tmp_path, codec, effort):
     source = raster(photo(400, 270), nodata=0)
+    options = {"COMPRESS": codec, "EFFORT": effort, "BLOCKSIZE": 64}
     for threads in (1, 2, 5):
-        write(
-            tmp_path / f"{threads}.heif", source, COMPRESS=codec, BLOCKSIZE=64, NUM_THREADS=threads
-        )
+        write(tmp_path / f"{threads}.heif", source, NUM_THREADS=threads, **options)
     assert len({path.read_bytes() for path in tmp_path.iterdir()}) == 1
 
 

@@ -45,7 +45,7 @@ def pan_and_zoom(open_file, screen=(1600, 900)):
 
 def main(way, driver, path):
     gdal.UseExceptions()
-    gdal.SetConfigOption("GDAL_NUM_THREADS", "ALL_CPUS")
+    gdal.SetConfigOption("GDAL_NUM_THREADS", gdal.GetConfigOption("GDAL_NUM_THREADS", "ALL_CPUS"))
 
     def open_file():
         return gdal.OpenEx(path, gdal.OF_RASTER, [driver])

@@ -78,11 +78,14 @@ def hevc(bench):
         report(
             f"Read all, HEVC, {name}", "GDAL's HEIF driver", speed(seconds(cost), seconds(builtin))
         )
-        alone = in_turn([command], bench.repeats)[0].cpu
+        # One thread each, since two busy virtual cores slow each other down.
+        single = reader("whole", "TILI", path, TILI_HEVC_DECODER=name, GDAL_NUM_THREADS=1)
+        own, alone = in_turn([single, command], bench.repeats)
         report(
-            "The same, CPU time",
+            "The same, CPU time on one thread",
             f"{command[0]}, without RGB",
-            f"{seconds(cost, 1) / alone:.2f}x the time ({seconds(cost, 1):.2f} s, {alone:.2f} s)",
+            f"{seconds(own, 1) / alone.cpu:.2f}x the time "
+            f"({seconds(own, 1):.2f} s, {alone.cpu:.2f} s)",
         )
     costs = in_turn(
         [

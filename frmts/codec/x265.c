@@ -22,20 +22,26 @@ static void release(void *opaque)
         state->api->param_free(state->param);
 }
 
-/* Each step costs time and saves bytes at equal PSNR; doc/performance.md has the figures. */
+/* Each step costs time and saves bytes at equal PSNR; doc/performance.md has the figures. All but
+ * `rd_level` show in the parameter sets, so a change here stops updates of the files written
+ * before.
+ */
 static void set_effort(x265_param *param, int effort, uint32_t shorter_side)
 {
     static const struct
     {
-        uint32_t largest, smallest, transform_depth;
-    } BLOCKS[] = {{16, 16, 1}, {16, 16, 1}, {16, 16, 2}, {16, 16, 3}, {32, 16, 3},
-                  {32, 16, 4}, {32, 16, 4}, {32, 8, 1},  {32, 8, 2}};
+        uint32_t largest_block, smallest_block, transform_depth;
+        int rd_level;
+    } STEPS[] = {{16, 16, 1, 2}, {16, 16, 2, 2}, {16, 16, 2, 2}, {16, 16, 3, 5}, {32, 16, 3, 2},
+                 {32, 16, 4, 5}, {16, 8, 1, 2},  {16, 8, 1, 5},  {16, 8, 2, 5}};
 
-    param->maxCUSize = shorter_side >= 32 ? BLOCKS[effort - 1].largest : 16;
-    param->minCUSize = BLOCKS[effort - 1].smallest;
-    param->tuQTMaxIntraDepth = BLOCKS[effort - 1].transform_depth;
-    param->bEnableSignHiding = effort >= 2;
-    param->bEnableSAO = effort == 7;
+    param->maxCUSize = shorter_side >= 32 ? STEPS[effort - 1].largest_block : 16;
+    param->minCUSize = STEPS[effort - 1].smallest_block;
+    param->tuQTMaxIntraDepth = STEPS[effort - 1].transform_depth;
+    param->rdLevel = STEPS[effort - 1].rd_level;
+    param->bEnableSignHiding = effort >= 3;
+    param->maxTUSize = 16;
+    param->bEnableSAO = 0;
 }
 
 static void set_parameters(x265_param *param, const tili_encoding *encoding)
@@ -123,13 +129,12 @@ static bool start(void *opaque, const tili_encoding *encoding, tili_buffer *conf
 
 /* x265 varies slice_loop_filter_across_slices_enabled_flag with the picture's number, which would
  * make the bytes depend on the thread that coded the tile. With one slice the flag means nothing.
- * It follows six fixed bits, the SAO flags and slice_qp_delta, and the header's stop bit follows
- * it. */
-static void settle_slice_header(const x265_param *param, uint8_t header[4])
+ * It follows six fixed bits and slice_qp_delta, and the header's stop bit follows it. */
+static void settle_slice_header(uint8_t header[4])
 {
     tili_cursor cursor = {header, 4, false};
     const uint32_t bits = tili_get32(&cursor);
-    unsigned flag = 6 + (param->bEnableSAO ? 1 + (param->internalCsp != X265_CSP_I400) : 0);
+    unsigned flag = 6;
     flag += 2 * (unsigned)__builtin_clz(bits << flag | 1) + 1;
     const unsigned rest = 8 - (flag + 1) % 8;
     if (flag < 31 && bits << (flag + 1) >> (32 - rest) == 1U << (rest - 1))
@@ -163,7 +168,7 @@ static bool encode(void *opaque, const tili_encoding *encoding, const tili_pictu
     };
 
     if (!out->failed && out->size >= LENGTH_AND_NAL_HEADER + 4)
-        settle_slice_header(state->param, out->data + LENGTH_AND_NAL_HEADER);
+        settle_slice_header(out->data + LENGTH_AND_NAL_HEADER);
     return true;
 }
 
