@@ -1,14 +1,24 @@
 """Extra dimensions: bands with indices, the multidimensional API, and netCDF there and back."""
 
 import gc
-import itertools
 import json
 import os
 
-import boxes
 import netCDF4
 import numpy as np
 import pytest
+from cube_support import (
+    LATITUDES,
+    LONGITUDES,
+    TRANSFORM,
+    array_of,
+    axes_of,
+    contents,
+    coordinates_of,
+    netcdf,
+    stored_dimensions,
+    translate,
+)
 from osgeo import gdal
 from support import (
     UTM_TRANSFORM,
@@ -18,111 +28,12 @@ from support import (
     decoded_tiles,
     gdal_warnings,
     open_tili,
-    option_list,
     photo,
     psnr,
     raster,
     run,
     write,
 )
-
-LONGITUDES = 5.125 + 0.25 * np.arange(70)
-LATITUDES = 59.875 - 0.25 * np.arange(40)
-TRANSFORM = (5.0, 0.25, 0.0, 60.0, 0.0, -0.25)
-COORDINATES = {
-    "time": (np.array([0.5, 31.1, 59.25]), {"units": "days since 2020-01-01", "axis": "T"}),
-    "level": (np.array([1000, 850], "i4"), {"units": "hPa", "positive": "down"}),
-    "station": (np.array([" Zürich", "<a&b>"], object), {}),
-    "lat": (LATITUDES, {"units": "degrees_north", "standard_name": "latitude"}),
-    "lon": (LONGITUDES.astype("f4"), {"units": "degrees_east", "standard_name": "longitude"}),
-}
-ATTRIBUTES = {
-    "units": "K",
-    "long_name": " Température\n<2 m> & more",
-    "actual_range": np.array([0.1, 1e30], "f4"),
-    "flag_masks": np.array([1, -2, 4], "i2"),
-    "third": 1 / 3,
-    "serial": np.uint64(2**64 - 1),
-}
-
-
-def netcdf(path, axes=("time", "lat", "lon"), dtype="f4", values=None, storage=None, **replaced):
-    """Writes the variable t2m with the netCDF library; returns its values."""
-    with netCDF4.Dataset(path, "w") as file:
-        file.setncatts({"title": "A cube", "Conventions": "CF-1.6", "run": np.int32(7)})
-        for axis in axes:
-            points, attributes = COORDINATES[axis]
-            points = replaced.get(axis, points)
-            file.createDimension(axis, len(points))
-            kind = str if points.dtype == object else points.dtype
-            file.createVariable(axis, kind, [axis]).setncatts(attributes)
-            file[axis][:] = points
-        cube = file.createVariable("t2m", dtype, axes, **(storage or {}))
-        if values is None:
-            values = np.random.default_rng(1).uniform(0, 250, cube.shape).astype(dtype)
-        cube[:] = values
-        cube.setncatts(ATTRIBUTES)
-    return values
-
-
-def contents(path):
-    """All that the netCDF library finds in a file, with types and exact values."""
-
-    def exact(value):
-        array = np.asarray(value)
-        return array.tolist() if array.dtype.kind in "OU" else (array.dtype.name, array.tobytes())
-
-    def attributes(owner):
-        return {name: exact(owner.getncattr(name)) for name in owner.ncattrs()}
-
-    with netCDF4.Dataset(path) as file:
-        file.set_auto_maskandscale(False)
-        arrays = file.variables.items()
-        found = {name: (each.dimensions, exact(each[:]), attributes(each)) for name, each in arrays}
-        return {"/": attributes(file), **found}
-
-
-def open_cube(path):
-    return open_tili(path, gdal.OF_MULTIDIM_RASTER)
-
-
-def array_of(path, name="t2m"):
-    return open_cube(path).GetRootGroup().OpenMDArray(name)
-
-
-def translate(target, source, driver="TILI", arrays=None, **options):
-    source = source if isinstance(source, gdal.Dataset) else str(source)
-    if isinstance(source, str):
-        source = gdal.OpenEx(source, gdal.OF_MULTIDIM_RASTER)
-    gdal.MultiDimTranslate(
-        str(target), source, format=driver, arraySpecs=arrays, creationOptions=option_list(options)
-    )
-    return target
-
-
-def axes_of(array):
-    return [(dimension.GetName(), dimension.GetSize()) for dimension in array.GetDimensions()]
-
-
-def coordinates_of(array, axis):
-    return array.GetDimensions()[axis].GetIndexingVariable()
-
-
-def stored_dimensions(path):
-    heif = boxes.Heif.load(path)
-    return boxes.read_tili(heif, heif.primary_item).extra
-
-
-def foreign_cube(path, values, dialect="C", blank=()):
-    """Builds a file from the proposal's text, of values as [...][channel][y][x]."""
-    planes = values.reshape(-1, *values.shape[-3:])
-    tiles = [boxes.planar(tile) for plane in planes for tile in boxes.cut(plane, (16, 16))]
-    for index in blank:
-        tiles[index] = None
-    heif, properties = boxes.Heif(), boxes.unci_properties(planes[0])
-    size, extra = values.shape[:-3:-1], values.shape[-4::-1]
-    heif.add_coded_tili(size, (16, 16), "unci", properties, tiles, dialect, extra)
-    return heif.save(path)
 
 
 def memory_cube(values, data_type=gdal.GDT_Byte):
@@ -490,120 +401,3 @@ def test_every_corpus_file_is_an_array(corpus):
     assert paths
     for path in paths:
         assert np.array_equal(array_of(path, "image").ReadAsArray(), open_tili(path).ReadAsArray())
-
-
-# Other writers' files
-
-
-@pytest.mark.parametrize("dialect", "ABCD")
-def test_foreign_cube(out, tmp_path, dialect):
-    values = np.random.default_rng(2).integers(1, 9999, (2, 3, 1, 20, 40), "u2")
-    foreign_cube(out, values, dialect, blank=[6 * 4 + 1])
-    values[1, 1, 0, :16, 16:32] = 0
-    dataset = open_tili(out)
-    assert [band.GetMetadata() for band in bands(dataset)] == [
-        {"DIM_t_INDEX": t, "DIM_z_INDEX": z} for t, z in itertools.product("01", "012")
-    ]
-    array = array_of(out, "image")
-    assert axes_of(array) == [("t", 2), ("z", 3), ("y", 20), ("x", 40)]
-    assert array.GetBlockSize() == [1, 1, 16, 16]
-    assert np.array_equal(array.ReadAsArray(), values[:, :, 0])
-    run("gdalmdimtranslate", out, tmp_path / "cube.nc")
-    with netCDF4.Dataset(tmp_path / "cube.nc") as file:
-        assert np.array_equal(file["image"][:], values[:, :, 0])
-
-
-def test_foreign_cube_in_colour(out, tmp_path):
-    values = np.random.default_rng(3).integers(0, 256, (2, 4, 3, 20, 40), "u1")
-    foreign_cube(out, values)
-    dataset = open_tili(out)
-    assert dataset.GetRasterBand(6).GetMetadata() == {"DIM_t_INDEX": "0", "DIM_z_INDEX": "1"}
-    write(tmp_path / "classic.heif", open_tili(out), BLOCKSIZE=16)
-    translate(tmp_path / "array.heif", out, BLOCKSIZE=16)
-    for path in (out, tmp_path / "classic.heif", tmp_path / "array.heif"):
-        array = array_of(path, "image")
-        assert stored_dimensions(path) == [4, 2]
-        assert axes_of(array) == [("t", 2), ("z", 4), ("band", 3), ("y", 20), ("x", 40)]
-        assert array.GetBlockSize() == [1, 1, 3, 16, 16]
-        assert np.array_equal(array.ReadAsArray(), values)
-
-
-def test_written_table_is_in_the_proposal_order(nc, out):
-    values = netcdf(nc, ("time", "level", "lat", "lon"), "u1")
-    heif = boxes.Heif.load(translate(out, nc, COMPRESS="NONE", BLOCKSIZE=32))
-    planes = values.reshape(6, 40, 70)
-    expected = [boxes.planar(tile) for plane in planes for tile in boxes.cut(plane, (32, 32))]
-    assert boxes.read_tili(heif, heif.primary_item).tiles == expected
-
-
-# The document is untrusted
-
-DOCUMENT = """<Cube version="1">
-  <Dimension size="2" coordinates="0"><Name>depth</Name></Dimension>
-  <Dimension size="3"><Name>row</Name></Dimension>
-  <Dimension size="4"><Name>column</Name></Dimension>
-  <Image x="2" y="1" dimensions="0 1 2"><Name>t2m</Name></Image>
-  <Variable dimensions="0"><Name>depth</Name><Values type="Int16">5 -7</Values></Variable>
-  <Attribute shape="2"><Name>a</Name><Values type="String"><S>p</S><S>q</S></Values></Attribute>
-</Cube>"""
-
-
-def with_document(path, document):
-    source = raster(np.ones((2, 3, 4), "u1"))
-    source.SetMetadata([document], "xml:CUBE")
-    return write(path, source)
-
-
-def test_document_as_the_manual_describes_it(out):
-    dataset = with_document(out, DOCUMENT)
-    assert dataset.GetRasterBand(2).GetMetadataItem("DIM_depth_VALUE") == "-7"
-    assert stored_dimensions(out) == [2]
-    assert axes_of(array_of(out)) == [("depth", 2), ("row", 3), ("column", 4)]
-    assert open_cube(out).GetRootGroup().GetAttribute("a").Read() == ["p", "q"]
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ('version="1"', 'version="2"', "has version 2.*upgrade"),
-        ("</Cube>", "", "damaged in its root"),
-        ('size="3"', 'size="-3"', "dimensions"),
-        ("<Name>row", "<Name>column", "dimensions"),
-        ('x="2"', 'x="1"', "image"),
-        ('x="2"', 'x="3"', "image"),
-        ("0 1 2", "0 1 3", "image"),
-        ("0 1 2", "0 1 2" + " 0" * 40, "image"),
-        ('coordinates="0"', 'coordinates="1"', "variables"),
-        ('size="3"', 'size="3" coordinates="0"', "variables"),
-        ("5 -7", "5", "variables"),
-        ("5 -7", "5 70000", "variables"),
-        ("5 -7", "5 seven", "variables"),
-        ('"Int16"', '"Int17"', "variables"),
-        ('"Int16">5 -7', '"Float64" start="0" step="1">', "variables"),
-        ('<Values type="Int16', '<NoData type="Byte">1</NoData><Values type="Int16', "variables"),
-        ('shape="2"', 'shape="2000000000 2000000000 2000000000"', "attributes"),
-    ],
-)
-def test_bad_document(out, old, new, message):
-    with gdal_warnings() as warnings:
-        assert with_document(out, DOCUMENT.replace(old, new)).ReadAsArray().sum() == 24
-        with pytest.raises(RuntimeError, match=f"xml:CUBE.*{message}"):
-            open_cube(out)
-    assert "xml:CUBE" in warnings[0]
-
-
-@pytest.mark.parametrize("size", ["0", "5", str(2**62)])
-def test_document_of_another_shape_is_ignored(out, size):
-    with_document(out, DOCUMENT.replace('size="4"', f'size="{size}"'))
-    assert axes_of(array_of(out, "image")) == [("band", 2), ("y", 3), ("x", 4)]
-
-
-def test_long_names_cannot_multiply(out):
-    source = raster(np.ones((500, 3, 4), "u1"))
-    document = DOCUMENT.replace('size="2" coordinates="0"', 'size="500"')
-    document = document.replace("depth", "d" * 50_000, 1).replace("5 -7", "1 " * 500)
-    source.SetMetadata([document], "xml:CUBE")
-    with config(TILI_MAX_BYTES=1_000_000), gdal_warnings() as warnings:
-        dataset = write(out, source, BLOCKSIZE=16)
-    assert "TILI_MAX_BYTES" in warnings[0]
-    assert dataset.GetRasterBand(500).GetMetadata() == {}
