@@ -181,3 +181,31 @@ def test_a_limit_must_be_a_number(out):
     write(out, ONE)
     with config(TILI_MAX_BYTES="1G"), pytest.raises(RuntimeError, match="TILI_MAX_BYTES=1G"):
         open_tili(out)
+
+
+def progressive_jpeg(scans):
+    """An even grey 8 x 8, whose AC coefficients come one at a time, in two steps each."""
+
+    def segment(marker, payload):
+        return u8(0xFF, marker) + u16(len(payload) + 2) + payload
+
+    only_code = u8(1) + bytes(16)  # the bit 0: no difference for DC, the end of the block for AC
+    steps = [(0, 0x00), *((k, bits) for bits in (0x01, 0x10) for k in range(1, 64))]
+    parts = [
+        segment(0xDB, u8(0) + u8(1) * 64),
+        segment(0xC2, u8(8) + u16(8, 8) + u8(1, 1, 0x11, 0)),
+        segment(0xC4, u8(0x00) + only_code + u8(0x10) + only_code),
+        *(segment(0xDA, u8(1, 1, 0, k, k, bits)) + u8(0x7F) for k, bits in steps[:scans]),
+    ]
+    return b"\xff\xd8" + b"".join(parts) + b"\xff\xd9"
+
+
+def test_scans_of_a_progressive_jpeg(out):
+    def read(scans):
+        heif = Heif()
+        heif.add("jpeg", progressive_jpeg(scans), [ispe(8, 8)])
+        return open_tili(heif.save(out)).ReadAsArray()
+
+    assert (read(100) == 128).all()
+    with pytest.raises(RuntimeError, match="more than 100 scans"):
+        read(101)
