@@ -40,6 +40,8 @@ def test_an_update_does_not_remove_an_item_that_the_image_needs(out):
     assert (open_tili(out).ReadAsArray() == photo(32, 16)).all()
 
 
+# Closing fails too, and Python can only warn of an error in a destructor.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("victim", [b"ftyp", b"<PAMDataset"])
 def test_a_table_that_lies_on_other_data_is_not_written_to(out, victim):
     write(out, photo(16, 16), BLOCKSIZE=16)

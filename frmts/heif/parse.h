@@ -7,8 +7,7 @@
 /* Whether a file's first bytes are an 'ftyp' box with a HEIF brand. */
 bool tili_looks_like_heif(tili_span start);
 
-/* Whether the first bytes of a file show the 'infe' box of a 'tili' item, as most such files' do.
- */
+/* Whether a file's first bytes show the 'infe' box of a 'tili' item, as in most such files. */
 bool tili_starts_with_tili_item(tili_span start);
 
 /* One entry of 'ipma' or 'tipa': an index into 'ipco' from 1, or 0 for none. */

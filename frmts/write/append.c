@@ -91,14 +91,16 @@ bool tili_check_overwritable(const tili_heif *heif, tili_range range, tili_error
 bool tili_begin_append(tili_appender *appender, tili_heif *heif, tili_error *err)
 {
     const tili_io *io = heif->io;
-    tili_file_box last, tracks;
+    tili_file_box last, tracks = {0};
     *appender = (tili_appender){heif, {.io = io, .end = io->size}, io->size};
-    if (!find_last_box(heif, &last, err) || !tili_find_file_box(io, "moov", &tracks, err))
+    if (!find_last_box(heif, &last, err))
         return false;
     const uint64_t size = io->size - last.start;
     const bool is_small = last.payload.offset - last.start < LARGE_HEADER;
     /* A small header would have to grow over what may be a track's samples. */
-    if (last.type == TILI_4CC("mdat") && size >= LARGE_HEADER && !(is_small && tracks.type) &&
+    if (is_small && !tili_find_file_box(io, "moov", &tracks, err))
+        return false;
+    if (last.type == TILI_4CC("mdat") && size >= LARGE_HEADER && !tracks.type &&
         is_unused(heif, (tili_range){last.start, LARGE_HEADER}))
     {
         appender->mdat = last.start;
