@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
-from osgeo import gdal
+from osgeo import _gdal, gdal, gdal_array
 from rasterio.windows import Window
 from support import CODECS, UTM_TRANSFORM, level, open_tili, photo, raster, run, write
 
@@ -114,6 +114,32 @@ def test_signed_bytes(out):
     with rasterio.open(out) as src:
         np.testing.assert_array_equal(src.read(), pixels)
         assert src.read(1, out_shape=(1, 2)).tolist() == [[-4, 63]]
+
+
+@pytest.mark.parametrize("route", ["create", "update", "copy"])
+@pytest.mark.parametrize(
+    ("dtype", "nodata"),
+    [("int64", -9999), ("int64", -(2**63)), ("int64", 2**63 - 1), ("uint64", 2**64 - 1)],
+)
+def test_64_bit_nodata_given_as_a_double(out, route, dtype, nodata):
+    """As rasterio gives it. GDAL's own Band.SetNoDataValue picks the integer setter."""
+    pixels = np.array([[nodata, 4], [6, 8]], dtype)
+    if route == "create":
+        data_type = gdal_array.NumericTypeCodeToGDALTypeCode(pixels.dtype)
+        dataset = gdal.GetDriverByName("TILI").Create(str(out), 2, 2, 1, data_type)
+        dataset.GetRasterBand(1).WriteArray(pixels)
+    elif route == "update":
+        write(out, pixels)
+        dataset = open_tili(out, gdal.OF_RASTER | gdal.OF_UPDATE)
+    else:
+        dataset = raster(pixels)
+    _gdal.Band_SetNoDataValue(dataset.GetRasterBand(1), float(nodata))
+    if route == "copy":
+        write(out, dataset)
+    del dataset
+    saved = open_tili(out)
+    assert saved.GetRasterBand(1).GetNoDataValue() == nodata
+    assert saved.GetRasterBand(1).GetMaskBand().ReadAsArray().tolist() == [[0, 255], [255, 255]]
 
 
 def test_refusal_comes_at_once(tmp_path, out):

@@ -1,7 +1,7 @@
 #include "band.h"
 
 #include "dataset.h"
-#include "pam_xml.h"
+#include "nodata.h"
 
 namespace tili
 {

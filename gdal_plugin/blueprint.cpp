@@ -1,9 +1,9 @@
 #include "blueprint.h"
 
+#include "nodata.h"
 #include "vrt.h"
 
 #include <algorithm>
-#include <cmath>
 #include <numeric>
 
 namespace tili
@@ -25,30 +25,6 @@ std::vector<int> Blueprint::BandsOf(tili_part part, uint32_t plane) const
     const auto first =
         colourBands.begin() + static_cast<ptrdiff_t>(plane) * tili_colour_count(&plan);
     return {first, first + tili_colour_count(&plan)};
-}
-
-bool GetNodataSample(GDALRasterBand &band, GDALDataType type, uint8_t *sample)
-{
-    int has = FALSE;
-    const GDALDataType own = band.GetRasterDataType();
-    if (own == GDT_Int64 || own == GDT_UInt64)
-    {
-        const uint64_t bits = own == GDT_Int64
-                                  ? static_cast<uint64_t>(band.GetNoDataValueAsInt64(&has))
-                                  : band.GetNoDataValueAsUInt64(&has);
-        if (has)
-            GDALCopyWords(&bits, own, 0, sample, type, 0, 1);
-        return has;
-    }
-    double value = band.GetNoDataValue(&has);
-    if (type == GDT_Byte && IsSignedByte(band) && value < 0)
-        value += 256;
-    int clamped = FALSE, rounded = FALSE;
-    GDALAdjustValueToDataType(GDALGetNonComplexDataType(type), value, &clamped, &rounded);
-    if (!has || (GDALDataTypeIsInteger(type) && (clamped || rounded || std::isnan(value))))
-        return false;
-    GDALCopyWords(&value, GDT_Float64, 0, sample, type, 0, 1);
-    return true;
 }
 
 void Blueprint::FindNodata(GDALDataset &source)

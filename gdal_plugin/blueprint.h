@@ -47,9 +47,6 @@ using Size = std::pair<uint32_t, uint32_t>;
 bool ChooseLevels(GDALDataset &source, const Options &options, const std::vector<Size> &given,
                   Blueprint &blueprint);
 
-// Stores the band's nodata as one sample. False if it has none that the type can hold.
-bool GetNodataSample(GDALRasterBand &band, GDALDataType type, uint8_t *sample);
-
 } // namespace tili
 
 #endif

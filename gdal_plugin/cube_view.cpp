@@ -1,6 +1,6 @@
 #include "cube_view.h"
 
-#include "pam_xml.h"
+#include "nodata.h"
 
 #include <algorithm>
 #include <cmath>

@@ -3,6 +3,7 @@
 #include "block_stage.h"
 #include "blueprint.h"
 #include "cube.h"
+#include "nodata.h"
 #include "pam_holder.h"
 
 #include <algorithm>

@@ -1,6 +1,7 @@
 // JPEG tiles of a TIFF. GDAL's libtiff tells where they are, and which tables they share.
 #include "coded_source.h"
 
+#include "nodata.h"
 #include "vrt.h"
 #include "vsi_file.h"
 

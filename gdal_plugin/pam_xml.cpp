@@ -1,6 +1,7 @@
 #include "pam_xml.h"
 
 #include "item_metadata.h"
+#include "nodata.h"
 #include "xml.h"
 
 #include "gdal_rat.h"
@@ -88,28 +89,6 @@ static void ApplyMetadata(const CPLXMLNode *parent, GDALMajorObject &object)
         }
         object.SetMetadata(entries.List(), domain);
     }
-}
-
-std::optional<std::string> NodataText(GDALRasterBand &band)
-{
-    int has = FALSE;
-    const GDALDataType type = band.GetRasterDataType();
-    std::string text = type == GDT_Int64    ? std::to_string(band.GetNoDataValueAsInt64(&has))
-                       : type == GDT_UInt64 ? std::to_string(band.GetNoDataValueAsUInt64(&has))
-                                            : ExactNumber(band.GetNoDataValue(&has));
-    if (!has)
-        return std::nullopt;
-    return text;
-}
-
-static void SetNodataText(GDALRasterBand &band, const char *text)
-{
-    if (band.GetRasterDataType() == GDT_Int64)
-        band.SetNoDataValueAsInt64(std::strtoll(text, nullptr, 10));
-    else if (band.GetRasterDataType() == GDT_UInt64)
-        band.SetNoDataValueAsUInt64(std::strtoull(text, nullptr, 10));
-    else
-        band.SetNoDataValue(CPLAtof(text));
 }
 
 static void DescribePalette(const GDALColorTable &palette, CPLXMLNode *parent)

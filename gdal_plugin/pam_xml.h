@@ -15,9 +15,6 @@ void DescribeInPam(GDALDataset &source, CPLXMLNode *root);
 // Sets the same through the dataset's setters. The tree is untrusted.
 void ApplyPam(const CPLXMLNode *root, GDALDataset &dataset);
 
-// Nodata as exact text, whatever the band's type, and back.
-std::optional<std::string> NodataText(GDALRasterBand &band);
-
 } // namespace tili
 
 #endif
