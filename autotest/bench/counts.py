@@ -1,15 +1,18 @@
 """Measures the CPU time to open and read files with many items or extents, at two sizes."""
 
+import os
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-from osgeo import gdal
+ROOT = Path(__file__).resolve().parent.parent.parent
+os.environ.setdefault("GDAL_DRIVER_PATH", str(ROOT / "build" / "gdalplugins"))
+sys.path.insert(0, str(ROOT / "autotest"))
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+import numpy as np  # noqa: E402
 from boxes import Heif  # noqa: E402
+from osgeo import gdal  # noqa: E402
 
 
 def with_items(count):

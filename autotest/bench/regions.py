@@ -1,11 +1,12 @@
 """Measures labelled polygons in a TILI file against the same ones in a GeoPackage.
 
-GDAL_DRIVER_PATH=build/gdalplugins python3 autotest/bench/regions.py [COUNT ...]
+python3 autotest/bench/regions.py [COUNT ...]
 
 Times are CPU time, the least of several runs in which the two sides alternate.
 """
 
 import argparse
+import os
 import resource
 import struct
 import subprocess
@@ -16,11 +17,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-from osgeo import gdal, ogr, osr
+ROOT = Path(__file__).resolve().parent.parent.parent
+os.environ.setdefault("GDAL_DRIVER_PATH", str(ROOT / "build" / "gdalplugins"))
+sys.path.insert(0, str(ROOT / "autotest"))
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+import numpy as np  # noqa: E402
 from boxes import Heif, split  # noqa: E402
+from osgeo import gdal, ogr, osr  # noqa: E402
 
 SIDE = 8192
 VIEWPORT = (3000, 3000, 1024, 768)
