@@ -163,6 +163,25 @@ def test_bytes_do_not_depend_on_threads(tmp_path, codec, effort):
     assert len({path.read_bytes() for path in tmp_path.iterdir()}) == 1
 
 
+@pytest.mark.parametrize("codec", ["HEVC", "AV1"])
+@pytest.mark.parametrize("effort", range(1, 10))
+def test_lossless_at_every_effort(out, codec, effort):
+    pixels = photo(96, 64)
+    dataset = write(out, pixels, COMPRESS=codec, LOSSLESS="YES", EFFORT=effort, BLOCKSIZE=64)
+    np.testing.assert_array_equal(dataset.ReadAsArray(), pixels)
+
+
+def test_the_second_effort_of_av1_pays_on_a_smooth_picture(tmp_path):
+    pixels = photo(1024, 512)
+    paths = [tmp_path / f"{effort}.heif" for effort in (1, 2)]
+    first, second = (
+        psnr(pixels, write(path, pixels, COMPRESS="AV1", EFFORT=path.stem).ReadAsArray())
+        for path in paths
+    )
+    assert second > first
+    assert paths[1].stat().st_size < paths[0].stat().st_size
+
+
 @pytest.mark.parametrize("codec", ["DEFLATE", "HEVC"])
 def test_striped_source_gives_the_same_pixels(tmp_path, codec):
     source = raster(photo(333, 215), nodata=0)

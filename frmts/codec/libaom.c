@@ -25,10 +25,15 @@ static int quantiser_level(const tili_encoding *encoding)
 
 static bool configure(aom_codec_ctx_t *context, const tili_encoding *encoding)
 {
-    static const int SPEED_BY_EFFORT[] = {9, 8, 7, 6, 5, 4, 3, 2, 1};
+    /* On smooth pictures speed 8 makes larger files than 9, so effort 2 is 7 with fewer tools. */
+    static const int SPEED_BY_EFFORT[] = {9, 7, 7, 6, 5, 4, 3, 2, 1};
+    const bool all_tools = encoding->effort != 2;
     const tili_colour colour = tili_full_range(tili_matrix_of(encoding));
     const int controls[][2] = {
         {AOME_SET_CPUUSED, SPEED_BY_EFFORT[encoding->effort - 1]},
+        {AV1E_SET_INTRA_DCT_ONLY, !all_tools},
+        {AV1E_SET_ENABLE_DIRECTIONAL_INTRA, all_tools},
+        {AV1E_SET_ENABLE_TX_SIZE_SEARCH, all_tools},
         {AOME_SET_CQ_LEVEL, encoding->lossless ? 0 : quantiser_level(encoding)},
         {AV1E_SET_LOSSLESS, encoding->lossless},
         {AV1E_SET_COLOR_RANGE, AOM_CR_FULL_RANGE},
