@@ -7,6 +7,7 @@ import pytest
 import rasterio
 import rasterio.shutil
 from osgeo import _gdal, gdal, gdal_array
+from rasterio.enums import ColorInterp
 from rasterio.windows import Window
 from support import CODECS, UTM_TRANSFORM, level, open_tili, photo, raster, run, write
 
@@ -190,3 +191,85 @@ def test_strips_as_newer_rasterio_describes_them(out):
     options = ["BLOCKXSIZE=600", "BLOCKYSIZE=13"]
     gdal.GetDriverByName("TILI").Create(str(out), 600, 301, options=options)
     assert open_tili(out).GetRasterBand(1).GetBlockSize() == [512, 512]
+
+
+def opened_for_writing(path, count=1, dtype="uint16", **options):
+    profile = {"width": 40, "height": 30, "transform": rasterio.Affine.scale(2)}
+    return rasterio.open(path, "w", driver="TILI", count=count, dtype=dtype, **profile, **options)
+
+
+@pytest.mark.parametrize("lossless", ["YES", "NO"])
+def test_a_value_of_too_many_bits_is_refused_by_the_write(out, lossless):
+    """rasterio does not raise an error of closing."""
+    pixels = np.full((1, 30, 40), 4095, np.uint16)
+    large = pixels.copy()
+    large[0, -1, -1] = 4096
+    with opened_for_writing(out, compress="HEVC", lossless=lossless) as dst:
+        with pytest.raises(rasterio.RasterioIOError):
+            dst.write(large)
+        dst.write(pixels)
+    before = out.read_bytes()
+    with rasterio.open(out, "r+") as dst, pytest.raises(rasterio.RasterioIOError):
+        dst.write(large)
+    assert out.read_bytes() == before
+    assert open_tili(out).ReadAsArray().min() > 4000
+
+
+def test_lossy_nodata_may_have_more_bits(out):
+    pixels = np.full((1, 30, 40), 1000, np.uint16)
+    pixels[0, :9] = 65535
+    with opened_for_writing(out, compress="HEVC", nodata=65535) as dst:
+        dst.write(pixels)
+    np.testing.assert_array_equal(open_tili(out).ReadAsArray() == 65535, pixels[0] == 65535)
+
+
+def test_alpha_may_have_more_bits(out):
+    pixels = np.full((2, 30, 40), 1000, np.uint16)
+    pixels[1] = 65535
+    with opened_for_writing(out, 2, compress="HEVC", lossless="YES") as dst:
+        dst.colorinterp = [ColorInterp.gray, ColorInterp.alpha]
+        dst.write(pixels)
+    np.testing.assert_array_equal(open_tili(out).ReadAsArray(), pixels)
+
+
+def test_a_lossy_palette_is_refused_when_it_is_set(out):
+    dataset = gdal.GetDriverByName("TILI").Create(str(out), 8, 8, options=["COMPRESS=JPEG"])
+    with pytest.raises(RuntimeError, match="indices of a palette"):
+        dataset.GetRasterBand(1).SetColorTable(gdal.ColorTable())
+
+
+@pytest.mark.parametrize("option", [{"layout": "GRID"}, {"interleave": "PIXEL"}])
+def test_bands_that_no_alpha_would_make_fit_are_refused_at_once(out, option):
+    with pytest.raises(Exception, match="LAYOUT=TILI|INTERLEAVE=BAND"):
+        opened_for_writing(out, 5, compress="HEVC", **option)
+    with opened_for_writing(out, 4, compress="HEVC", **option) as dst:
+        dst.colorinterp = [ColorInterp[name] for name in ("red", "green", "blue", "alpha")]
+    assert open_tili(out).RasterCount == 4
+
+
+def test_the_profile_of_a_lossless_file_loses_nothing(tmp_path, out):
+    write(out, raster(photo(), georeferenced=True), COMPRESS="JPEG2000", LOSSLESS="YES")
+    with rasterio.open(out) as src, rasterio.open(tmp_path / "b.heif", "w", **src.profile) as dst:
+        dst.write(src.read())
+    np.testing.assert_array_equal(open_tili(tmp_path / "b.heif").ReadAsArray(), photo())
+
+
+def test_a_change_of_folder_does_not_move_the_target(tmp_path, monkeypatch):
+    (tmp_path / "other").mkdir()
+    monkeypatch.chdir(tmp_path)
+    with opened_for_writing("a.heif"):
+        monkeypatch.chdir("other")
+    assert list(tmp_path.rglob("*.heif*")) == [tmp_path / "a.heif"]
+
+
+def test_writing_to_standard_output(tiff, out):
+    run("sh", "-c", 'gdal_translate -q -of TILI "$0" /vsistdout/ >"$1"', tiff, out)
+    np.testing.assert_array_equal(open_tili(out).ReadAsArray(), photo(600, 301))
+
+
+@pytest.mark.skipif(int(gdal.VersionInfo()) < 3080000, reason="GDAL deletes without asking")
+def test_ogr2ogr_leaves_an_image_alone(tmp_path, out):
+    (tmp_path / "a.geojson").write_text('{"type": "Point", "coordinates": [1, 2]}')
+    write(out, photo())
+    assert "-co REGIONS" in run("ogr2ogr", out, tmp_path / "a.geojson", check=False).stderr
+    assert open_tili(out).RasterCount == 3

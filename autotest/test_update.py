@@ -349,3 +349,40 @@ def test_updates_stop_while_the_file_still_opens(out):
     with pytest.raises(RuntimeError, match="too many boxes"):
         updating(out).BuildOverviews("AVERAGE", [2])
     assert open_tili(out).GetMetadataItem("A") == "b"
+
+
+@pytest.mark.parametrize("by_band", [False, True])
+def test_a_reduced_read_shows_what_was_just_written(out, by_band):
+    canvas(out)
+    dataset = updating(out)
+    dataset.WriteArray(np.full((3, 200, 300), 9, np.uint8))
+    reader = dataset.GetRasterBand(2) if by_band else dataset
+    assert (reader.ReadAsArray(buf_xsize=30, buf_ysize=20) == 9).all()
+
+
+def test_gcps_replace_the_geotransform(out):
+    canvas(out)
+    gcps = ["-gcp", 0, 0, 10, 50, "-gcp", 300, 0, 11, 50, "-gcp", 0, 200, 10, 49]
+    edit = run(sys.executable, shutil.which("gdal_edit.py"), *gcps, "-a_srs", "EPSG:4326", out)
+    assert "GCPs replace its geotransform" in edit.stderr
+    warped = gdal.Warp("", str(out), format="MEM")
+    assert warped.GetGeoTransform()[::3] == pytest.approx((10, 50))
+
+
+def test_a_file_with_gcps_and_a_geotransform_keeps_both_in_an_edit(out):
+    source = raster(photo(), georeferenced=True)
+    source.SetGCPs([gdal.GCP(10, 50, 0, 0, 0)], crs("EPSG:4326"))
+    write(out, source)
+    updating(out).SetMetadataItem("A", "b")
+    dataset = open_tili(out)
+    assert (dataset.GetGCPCount(), dataset.GetGeoTransform()) == (1, source.GetGeoTransform())
+
+
+def test_gdaladdo_keeps_to_an_existing_ovr_file(out):
+    write(out, photo(), OVERVIEWS="NONE")
+    run("gdaladdo", "-ro", out, 2)
+    updating(out).WriteArray(np.full((3, 200, 300), 9, np.uint8))
+    run("gdaladdo", out, 2)
+    assert (gdal.Open(f"{out}.ovr").ReadAsArray() == 9).all()
+    run("gdaladdo", "-clean", out)
+    assert list(out.parent.iterdir()) == [out]

@@ -75,8 +75,15 @@ CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height
         return GDALPamRasterBand::IRasterIO(direction, x, y, width, height, data, bufferWidth,
                                             bufferHeight, type, pixelSpace, lineSpace, extra);
     };
+    Dataset &root = m_level.Root();
+    const PixelBuffer pixels = {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace};
     if (direction == GF_Write)
-        return m_level.Root().TakesPixels() ? generic() : CE_Failure;
+        return root.TakesPixels() &&
+                       Guarded(false, [&] { return root.Editing()->CheckFits(*this, pixels); })
+                   ? generic()
+                   : CE_Failure;
+    if ((bufferWidth < width || bufferHeight < height) && !m_level.RefreshOverviews())
+        return CE_Failure;
     return Guarded(CE_Failure,
                    [&]
                    {

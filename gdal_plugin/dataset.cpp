@@ -150,10 +150,13 @@ void Dataset::DescribeStructure()
     const tili_compress compress = image->coding.compress;
     set("CODEC", tili_codec_of(compress)->name);
     set("ITEM_TYPE", tili_4cc_text(image->item->type).text);
-    // rasterio's profile fails on a COMPRESSION that GeoTIFF does not have.
-    if (compress == TILI_DEFLATE || compress == TILI_JPEG || compress == TILI_JPEG2000)
+    // rasterio's profile fails on a COMPRESSION that GeoTIFF does not have. And it has no LOSSLESS,
+    // so a copy made with the profile of lossless JPEG 2000 would be lossy.
+    const Storage *storage = m_source->OwnStorage();
+    if (compress == TILI_DEFLATE || compress == TILI_JPEG ||
+        (compress == TILI_JPEG2000 && storage && !storage->lossless))
         set("COMPRESSION", tili_codec_of(compress)->name);
-    if (const Storage *storage = m_source->OwnStorage())
+    if (storage)
     {
         set("COMPRESSION_REVERSIBILITY", storage->lossless ? "LOSSLESS" : "LOSSY");
         set("EFFORT", std::to_string(storage->effort).c_str());
@@ -233,9 +236,11 @@ void Dataset::NeedGeoreferencing() const
     if (std::exchange(self.m_hasGeoreferencing, true))
         return;
     const int flags = nPamFlags;
+    self.m_isLoadingGeoreferencing = true;
     // After an exception, the next call tries again.
     const auto hasCrs = Guarded<std::optional<bool>>(
         std::nullopt, [&] { return LoadGeoreferencing(*m_source, self); });
+    self.m_isLoadingGeoreferencing = false;
     self.m_hasGeoreferencing = hasCrs.has_value();
     self.m_lacksOwnCrs = !hasCrs.value_or(false);
     self.nPamFlags = flags;
@@ -288,6 +293,8 @@ CPLErr Dataset::SetGCPs(int count, const GDAL_GCP *gcps, const OGRSpatialReferen
 {
     NeedGeoreferencing();
     m_lacksOwnCrs = m_lacksOwnCrs && !crs;
+    if (count > 0 && !m_isLoadingGeoreferencing)
+        DropGeoTransform();
     return Level::SetGCPs(count, gcps, crs);
 }
 

@@ -32,6 +32,7 @@ class Dataset final : public Level
     bool HasUnsavedPixels() const { return m_hasUnsavedPixels; }
 
     bool FlushBlocks();
+    bool SavePixels();
 
     // Follows a change to the file. Overviews that are gone from it are destroyed.
     bool Reload();
@@ -63,6 +64,7 @@ class Dataset final : public Level
     void DescribeStructure();
     void LoadSidecars(const GDALOpenInfo &info);
     void NeedGeoreferencing() const;
+    void DropGeoTransform();
     bool CheckCrsSurvives();
     bool SaveEdits();
     CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int bandCount,
@@ -73,7 +75,8 @@ class Dataset final : public Level
     std::vector<std::unique_ptr<Level>> m_overviews; // null until used
     std::vector<std::unique_ptr<OGRLayer>> m_layers;
     std::unique_ptr<Editor> m_editor;
-    bool m_hasGeoreferencing = false, m_lacksOwnCrs = false, m_hasUnsavedPixels = false;
+    bool m_hasGeoreferencing = false, m_isLoadingGeoreferencing = false, m_lacksOwnCrs = false;
+    bool m_hasUnsavedPixels = false;
 };
 
 } // namespace tili

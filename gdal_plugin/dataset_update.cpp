@@ -59,11 +59,17 @@ bool Dataset::CheckCrsSurvives()
                   GetDescription());
 }
 
-// What could not be saved is kept for another try.
-bool Dataset::SaveEdits()
+bool Dataset::SavePixels()
 {
     const bool ok = m_editor->SavePixels();
     m_hasUnsavedPixels = !m_editor->Stage().IsEmpty();
+    return ok;
+}
+
+// What could not be saved is kept for another try.
+bool Dataset::SaveEdits()
+{
+    const bool ok = SavePixels();
     if (!(nPamFlags & GPF_DIRTY))
         return ok;
     // Other writers' files get a sidecar: our metadata item would change what blank tiles mean.
@@ -97,6 +103,19 @@ FlushResult Dataset::FlushCache(bool closing)
     return static_cast<FlushResult>(saved && flushed ? CE_None : CE_Failure);
 }
 
+// GDAL prefers a geotransform, so new GCPs would have no effect. GTiff also drops it.
+void Dataset::DropGeoTransform()
+{
+    GeoTransform transform{};
+    if (!m_editor || !m_source->OwnStorage() ||
+        GDALGetGeoTransform(this, transform.data()) != CE_None)
+        return;
+    CPLError(CE_Warning, CPLE_AppDefined, "%s: the GCPs replace its geotransform and CRS",
+             GetDescription());
+    DeleteGeoTransform();
+    Level::SetSpatialRef(nullptr);
+}
+
 CPLErr Dataset::CreateMaskBand(int flags)
 {
     if (m_source->Image(0, TILI_PART_MASK))
@@ -112,7 +131,8 @@ CPLErr Dataset::IBuildOverviews(const char *resampling, int count, const int *fa
                                 int bandCount, const int *bands, GDALProgressFunc progress,
                                 void *progressData, CSLConstList options)
 {
-    if (!m_editor && OverviewCount() == 0)
+    const bool hasOvrFile = OverviewCount() == 0 && GetRasterBand(1)->GetOverviewCount() > 0;
+    if (hasOvrFile || (!m_editor && OverviewCount() == 0))
         return Level::IBuildOverviews(resampling, count, factors, bandCount, bands, progress,
                                       progressData, options);
     const bool ok =

@@ -5,6 +5,7 @@
 #include "cube.h"
 #include "nodata.h"
 #include "pam_holder.h"
+#include "write_check.h"
 
 #include <algorithm>
 #include <cstring>
@@ -28,7 +29,9 @@ class Draft final : public PamHolder
     void AddBands(int count, GDALDataType type, const Options &options);
 
     // Until this succeeds, closing writes nothing.
-    bool Begin() { return m_hasBegun = m_stage.Begin(); }
+    bool Begin(const Options &options);
+
+    const tili_encoding &Encoding() const { return m_encoding; }
 
     BlockStage &Stage() { return m_stage; }
 
@@ -45,11 +48,14 @@ class Draft final : public PamHolder
     CPLErr CreateMaskBand(int flags) override;
 
   private:
+    bool FitsWithLastBandAsAlpha(const Options &options, Blueprint &blueprint);
     bool Save(bool closing);
     CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int, const int *,
                            GDALProgressFunc progress, void *progressData, CSLConstList) override;
 
+    std::string m_path;
     CPLStringList m_options;
+    tili_encoding m_encoding{}; // only its codec and bits are final
     BlockStage m_stage;
     std::unique_ptr<GDALRasterBand> m_mask;
     bool m_hasBegun = false, m_isSaving = false;
@@ -88,7 +94,43 @@ class DraftBand final : public GDALPamRasterBand
 
     bool IsMaskBand() const override { return nBand == 0 || GDALPamRasterBand::IsMaskBand(); }
 
+    CPLErr SetColorTable(GDALColorTable *palette) override
+    {
+        return !palette || CheckHoldsPalette(m_draft.Encoding())
+                   ? GDALPamRasterBand::SetColorTable(palette)
+                   : CE_Failure;
+    }
+
+    bool HasRefusedPixels() const { return !m_refused.empty(); }
+
   private:
+    bool Admit(tili_rect window, const PixelBuffer &pixels)
+    {
+        const auto isCovered = [&](tili_rect old)
+        {
+            const tili_rect shared = tili_intersect(window, old.x, old.y, old.width, old.height);
+            return shared.width == old.width && shared.height == old.height;
+        };
+        m_refused.erase(std::remove_if(m_refused.begin(), m_refused.end(), isCovered),
+                        m_refused.end());
+        const bool fits = CheckFitsBits(*this, m_draft.Encoding(), pixels);
+        if (!fits)
+            m_refused.push_back(window);
+        return fits;
+    }
+
+    CPLErr IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
+                     int bufferWidth, int bufferHeight, GDALDataType type, GSpacing pixelSpace,
+                     GSpacing lineSpace, GDALRasterIOExtraArg *extra) override
+    {
+        const PixelBuffer pixels = {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace};
+        if (direction == GF_Write &&
+            !Guarded(false, [&] { return Admit(WindowOf(x, y, width, height), pixels); }))
+            return CE_Failure;
+        return GDALPamRasterBand::IRasterIO(direction, x, y, width, height, data, bufferWidth,
+                                            bufferHeight, type, pixelSpace, lineSpace, extra);
+    }
+
     CPLErr IReadBlock(int column, int row, void *data) override
     {
         if (m_draft.Stage().Has(*this, column, row))
@@ -121,10 +163,11 @@ class DraftBand final : public GDALPamRasterBand
     }
 
     Draft &m_draft;
+    std::vector<tili_rect> m_refused; // windows that have not been written again since
 };
 
 Draft::Draft(const char *path, int width, int height, CSLConstList options)
-    : m_options(CSLDuplicate(options)), m_stage(path)
+    : m_path(AbsolutePath(path)), m_options(CSLDuplicate(options)), m_stage(m_path)
 {
     eAccess = GA_Update;
     nRasterXSize = width;
@@ -157,6 +200,30 @@ void Draft::AddBands(int count, GDALDataType type, const Options &options)
         if (isSigned)
             band->SetMetadataItem("PIXELTYPE", "SIGNEDBYTE", "IMAGE_STRUCTURE");
     }
+}
+
+bool Draft::FitsWithLastBandAsAlpha(const Options &options, Blueprint &blueprint)
+{
+    const CPLErrorStateBackuper restoresLastError;
+    const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+    GDALRasterBand &last = *GetRasterBand(nBands);
+    const GDALColorInterp colour = last.GetColorInterpretation();
+    last.SetColorInterpretation(GCI_AlphaBand);
+    const bool fits = DrawBlueprint(*this, options, {}, blueprint);
+    last.SetColorInterpretation(colour);
+    return fits;
+}
+
+// Some callers never look at errors on closing, so refuse now what can be known now. Whether the
+// bands fit a tile depends on alpha, which is not known yet.
+bool Draft::Begin(const Options &options)
+{
+    Blueprint blueprint;
+    if (!(nBands && FitsWithLastBandAsAlpha(options, blueprint)) &&
+        !DrawBlueprint(*this, options, {}, blueprint))
+        return false;
+    m_encoding = blueprint.plan.encoding;
+    return m_hasBegun = m_stage.Begin();
 }
 
 CPLErr Draft::CreateMaskBand(int flags)
@@ -205,12 +272,15 @@ bool Draft::Save(bool closing)
         ok = band->FlushCache(false) == CE_None && ok;
     if (!m_hasBegun || !(nPamFlags & GPF_DIRTY) || bSuppressOnClose)
         return ok;
+    for (GDALRasterBand *band : GetBands())
+        ok = ok &&
+             (!static_cast<DraftBand *>(band)->HasRefusedPixels() ||
+              Refuse("%s is not written, since some of its pixels were refused", GetDescription()));
     m_isSaving = true;
     ok = ok && Guarded(false,
-                       [&]
-                       {
-                           return WriteFile({GetDescription(), this, m_options.List(), nullptr,
-                                             nullptr, DimensionsOf(*this)});
+                       [&] {
+                           return WriteFile({m_path, this, m_options.List(), nullptr, nullptr,
+                                             DimensionsOf(*this)});
                        });
     m_isSaving = false;
     if (ok || closing)
@@ -232,28 +302,20 @@ bool DescribesStrips(const CPLStringList &options, int width)
 GDALDataset *Create(const char *path, int width, int height, int bandCount, GDALDataType type,
                     StringList optionList)
 {
-    return Guarded<GDALDataset *>(
-        nullptr,
-        [&]() -> GDALDataset *
-        {
-            CPLStringList list(CSLDuplicate(optionList));
-            if (DescribesStrips(list, width))
-                list.SetNameValue("TILED", "NO");
-            const auto options = ParseOptions(list.List());
-            if (!options || !GDALCheckBandCount(bandCount, TRUE))
-                return nullptr;
-            auto draft = std::make_unique<Draft>(path, width, height, list.List());
-            draft->AddBands(bandCount, type, *options);
-            // Some callers never look at errors on closing, so refuse now what can be known now.
-            // Whether the bands fit a tile depends on alpha, which is not known yet.
-            Options early = *options;
-            early.interleave.reset();
-            early.layout.reset();
-            early.quality.reset();
-            Blueprint blueprint;
-            return DrawBlueprint(*draft, early, {}, blueprint) && draft->Begin() ? draft.release()
-                                                                                 : nullptr;
-        });
+    return Guarded<GDALDataset *>(nullptr,
+                                  [&]() -> GDALDataset *
+                                  {
+                                      CPLStringList list(CSLDuplicate(optionList));
+                                      if (DescribesStrips(list, width))
+                                          list.SetNameValue("TILED", "NO");
+                                      const auto options = ParseOptions(list.List());
+                                      if (!options || !GDALCheckBandCount(bandCount, TRUE))
+                                          return nullptr;
+                                      auto draft =
+                                          std::make_unique<Draft>(path, width, height, list.List());
+                                      draft->AddBands(bandCount, type, *options);
+                                      return draft->Begin(*options) ? draft.release() : nullptr;
+                                  });
 }
 
 } // namespace tili

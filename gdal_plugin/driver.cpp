@@ -16,6 +16,22 @@ static std::string DataTypeNames()
     return names;
 }
 
+#if TILI_GDAL_AT_LEAST(3, 8)
+// Left to Create, ogr2ogr would delete an image before it learns that it cannot write one.
+static void RefuseVectorTranslation(GDALDriver &driver)
+{
+    driver.pfnCanVectorTranslateFrom = [](const char *, GDALDataset *, CSLConstList, char ***)
+    { return true; };
+    driver.pfnVectorTranslateFrom = [](const char *path, GDALDataset *, CSLConstList,
+                                       GDALProgressFunc, void *) -> GDALDataset *
+    {
+        tili::Refuse("%s: vectors need an image; add them to one with gdal_translate -co REGIONS",
+                     path);
+        return nullptr;
+    };
+}
+#endif
+
 void GDALRegister_TILI()
 {
     if (!tili::FitsHost(__builtin_return_address(0)) || GDALGetDriverByName(tili::DRIVER_NAME))
@@ -38,5 +54,8 @@ void GDALRegister_TILI()
     { return tili::Guarded<GDALDataset *>(nullptr, [&] { return tili::Dataset::Open(info); }); };
     driver->pfnCreate = tili::Create;
     driver->pfnCreateCopy = tili::CreateCopy;
+#if TILI_GDAL_AT_LEAST(3, 8)
+    RefuseVectorTranslation(*driver);
+#endif
     GetGDALDriverManager()->RegisterDriver(driver);
 }

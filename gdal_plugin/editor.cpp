@@ -12,7 +12,8 @@ namespace tili
 {
 
 Editor::Editor(Dataset &dataset, CSLConstList openOptions)
-    : m_dataset(dataset), m_threads(ThreadCount(openOptions)), m_stage(dataset.Source().Path())
+    : m_dataset(dataset), m_threads(ThreadCount(openOptions)),
+      m_stage(AbsolutePath(dataset.Source().Path()))
 {
     const Container &file = dataset.Source();
     if (file.OwnStorage())
@@ -134,6 +135,14 @@ bool Editor::CanTakePixels()
                 return Report(err, file.Path());
     m_takesPixels = true;
     return true;
+}
+
+bool Editor::CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const
+{
+    tili_encoding encoding{};
+    encoding.lossless = m_storage.lossless;
+    encoding.used_bits = m_storage.bits;
+    return CheckFitsBits(band, encoding, pixels);
 }
 
 // gdalwarp writes back whole chunks. Coding an unchanged tile again would cost it quality.

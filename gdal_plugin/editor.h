@@ -5,6 +5,7 @@
 #include "block_stage.h"
 #include "blueprint.h"
 #include "raster_source.h"
+#include "write_check.h"
 
 #include <functional>
 #include <set>
@@ -27,6 +28,7 @@ class Editor
 
     // All are false after an error.
     bool CanTakePixels();
+    bool CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const;
 
     // Encodes the staged blocks, and refreshes the overviews above them.
     bool SavePixels();

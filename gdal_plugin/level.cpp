@@ -228,6 +228,13 @@ CPLErr Level::Read(const Request &request, const std::function<CPLErr()> &generi
     return status;
 }
 
+// While the editor saves, it hides the overviews from its own reads.
+bool Level::RefreshOverviews()
+{
+    return !m_root.HasUnsavedPixels() || GetRasterBand(1)->GetOverviewCount() == 0 ||
+           Guarded(false, [&] { return m_root.SavePixels(); });
+}
+
 CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
                         int bufferWidth, int bufferHeight, GDALDataType type, int bandCount,
                         BANDMAP_TYPE bands, GSpacing pixelSpace, GSpacing lineSpace,
@@ -241,6 +248,8 @@ CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int heigh
     };
     if (direction == GF_Write)
         return m_root.TakesPixels() ? generic() : CE_Failure;
+    if ((bufferWidth < width || bufferHeight < height) && !RefreshOverviews())
+        return CE_Failure;
     return Guarded(CE_Failure,
                    [&]
                    {

@@ -38,6 +38,9 @@ class Level : public PamHolder
     // Writes out the dirty blocks of the bands and the mask, and drops all. False after an error.
     bool FlushBands();
 
+    // Before a reduced read, so that it shows what has just been written. False after an error.
+    bool RefreshOverviews();
+
     // Decodes a block into `data`. With it, and in parallel, the other channels of its tile and
     // the next tiles of the request under way go into GDAL's block cache.
     bool ReadBlock(Band &band, int column, int row, void *data);

@@ -4,17 +4,26 @@
 
 #include <atomic>
 #include <cerrno>
+#include <filesystem>
 
 namespace tili
 {
 
+std::string AbsolutePath(const std::string &path)
+{
+    std::error_code failed;
+    const std::string absolute = std::filesystem::absolute(path, failed).string();
+    return failed || !CPLIsFilenameRelative(path.c_str()) ? path : absolute;
+}
+
 bool IsSequential(const std::string &path)
 {
-    // Newer GDAL also denies random writes to a folder that is missing or read-only.
-    VSIStatBufL status;
-    if (STARTS_WITH(path.c_str(), "/vsi") &&
-        (!VSIIsLocal(path.c_str()) || !VSISupportsRandomWrite(path.c_str(), false)))
+    // Other virtual file systems may claim random writes, and yet not rename or remove a file.
+    const char *name = path.c_str();
+    if (STARTS_WITH(name, "/vsi") && !STARTS_WITH(name, "/vsimem/") &&
+        !(STARTS_WITH(name, "/vsicrypt/") && VSISupportsRandomWrite(name, false)))
         return true;
+    VSIStatBufL status;
     return VSIStatL(path.c_str(), &status) == 0 && !VSI_ISREG(status.st_mode);
 }
 

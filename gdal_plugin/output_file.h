@@ -7,6 +7,9 @@
 namespace tili
 {
 
+// For a file that is written later, when the working folder may be another.
+std::string AbsolutePath(const std::string &path);
+
 // Whether the target can only be written from start to end.
 bool IsSequential(const std::string &path);
 
