@@ -263,7 +263,8 @@ def test_a_change_of_folder_does_not_move_the_target(tmp_path, monkeypatch):
 
 
 def test_writing_to_standard_output(tiff, out):
-    run("sh", "-c", 'gdal_translate -q -of TILI "$0" /vsistdout/ >"$1"', tiff, out)
+    command = 'gdal_translate -q -of TILI "$0" /vsistdout/ >"$1"'
+    run("sh", "-c", command, tiff, out, cwd=out.parent)
     np.testing.assert_array_equal(open_tili(out).ReadAsArray(), photo(600, 301))
 
 
