@@ -84,6 +84,13 @@ bool tili_store_tile(tili_data_store *store, tili_span bytes, tili_range *range,
     return tili_store_append(store, bytes, range, err);
 }
 
+void tili_store_forget(tili_data_store *store)
+{
+    free(store->known);
+    store->known = NULL;
+    store->known_count = store->capacity = 0;
+}
+
 void tili_store_free(tili_data_store *store)
 {
     free(store->known);

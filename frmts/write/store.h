@@ -21,6 +21,9 @@ typedef struct tili_data_store
 bool tili_store_append(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err);
 bool tili_store_tile(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err);
 
+/* Later tiles share no bytes with earlier ones. */
+void tili_store_forget(tili_data_store *store);
+
 void tili_store_free(tili_data_store *store);
 
 #endif

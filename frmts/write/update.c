@@ -257,6 +257,9 @@ bool tili_updater_write(tili_updater *updater, const tili_plan *plan, uint32_t *
     for (unsigned level = 0; level < plan->level_count; level++)
         updater->is_new = updater->is_new && images[level] == 0;
     bool ok = begin(updater, err);
+    /* The table of a new item cannot point at tiles that lie before it. */
+    if (updater->is_new)
+        tili_store_forget(&updater->appender.store);
     for (unsigned level = 0; ok && level < plan->level_count; level++)
         ok = prepare_level(updater, plan, level, &images[level], &worker, err);
     const tili_sink sink = {updater, &updater->appender.store, updater->is_new, record};
