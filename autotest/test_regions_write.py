@@ -169,6 +169,17 @@ def test_features_outside_are_kept_with_a_warning(out, package):
     assert shapes(out) == [wkt for wkt, _ in rows]
 
 
+@pytest.mark.parametrize(("west", "given", "stored"), [(178, -179, 181), (-182, 179, -181)])
+def test_image_across_the_antimeridian(tmp_path, out, west, given, stored):
+    (tmp_path / "a.geojson").write_text(f'{{"type": "Point", "coordinates": [{given}, -16]}}')
+    bounds = [west, -15, west + 300 / 64, -15 - 200 / 64]
+    image = gdal.Translate(
+        "", raster(BLANK), format="MEM", outputSRS="EPSG:4326", outputBounds=bounds
+    )
+    write(out, image, REGIONS=tmp_path / "a.geojson")
+    assert shapes(out) == [f"POINT ({stored} -16)"]
+
+
 def test_standard_items_have_every_outline_and_label(out, package):
     rows = [(HOLED, "pond"), ("POLYGON ((1 2,1 6,4 6,4 2,1 2))", "hut"), ("POINT (7.03 8)", None)]
     write(out, BLANK, REGIONS=save_layer(package, rows))

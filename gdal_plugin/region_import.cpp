@@ -62,6 +62,23 @@ static bool MoveToPixels(OGRGeometry &geometry, const Placement &placement)
     return true;
 }
 
+// An image may reach past 180 degrees east, where a layer starts again from 180 west.
+static void TurnOntoImage(OGRGeometry &geometry, tili_point turn, tili_bounds image)
+{
+    OGREnvelope box;
+    geometry.getEnvelope(&box);
+    for (const double turns : {0, 1, -1})
+    {
+        const double x = turns * turn.x, y = turns * turn.y;
+        if (!tili_bounds_meet({box.MinX + x, box.MinY + y, box.MaxX + x, box.MaxY + y}, image))
+            continue;
+        PointMapper mapper(tili_onto(x, y, 1, 1));
+        if (turns != 0)
+            geometry.accept(&mapper);
+        return;
+    }
+}
+
 static int FindLabelField(OGRLayer &layer, const char *asked)
 {
     const OGRFeatureDefn &fields = *layer.GetLayerDefn();
@@ -124,6 +141,9 @@ bool RegionImport::AddFeature(OGRFeature &feature, const Placement &placement, T
         tally.unplaced++;
         return true;
     }
+    const tili_bounds image = {0, 0, 1.0 * m_target.width, 1.0 * m_target.height};
+    if (geometry && placement.turn)
+        TurnOntoImage(*geometry, *placement.turn, image);
     if (!PackValues(feature, m_decoder, m_values))
         return false;
     tili_new_feature added = {feature.GetFID() == OGRNullFID ? tally.stored : feature.GetFID(),
@@ -134,8 +154,7 @@ bool RegionImport::AddFeature(OGRFeature &feature, const Placement &placement, T
         OGREnvelope box;
         geometry->getEnvelope(&box);
         const tili_bounds bounds = {box.MinX, box.MinY, box.MaxX, box.MaxY};
-        tally.outside +=
-            !tili_bounds_meet(bounds, {0, 0, 1.0 * m_target.width, 1.0 * m_target.height});
+        tally.outside += !tili_bounds_meet(bounds, image);
         if (geometry->hasCurveGeometry())
             added.extent = bounds;
     }

@@ -203,6 +203,13 @@ static bool Reproject(const char *layer, const OGRSpatialReference &from, GDALDa
                       layer, from.GetName() ? from.GetName() : "a CRS",
                       frame ? "CRS" : "geotransform");
     tili_invert(frame->fromPixels, &placement.toPixels);
+    if (frame->crs->IsGeographic())
+    {
+        const double circle = 2 * M_PI / frame->crs->GetAngularUnits();
+        const tili_point west = tili_map_point(&placement.toPixels, 0, 0),
+                         east = tili_map_point(&placement.toPixels, circle, 0);
+        placement.turn = tili_point{east.x - west.x, east.y - west.y};
+    }
     if (from.IsSame(frame->crs))
         return true;
     placement.reprojection.reset(OGRCreateCoordinateTransformation(&from, frame->crs));

@@ -42,6 +42,7 @@ struct Placement
 {
     std::unique_ptr<OGRCoordinateTransformation> reprojection; // comes first, if there is one
     tili_affine toPixels = tili_scaling(1, 1);
+    std::optional<tili_point> turn; // 360 degrees east in pixels, if the image's CRS is geographic
 };
 
 // Nothing after an error.
