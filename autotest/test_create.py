@@ -199,12 +199,16 @@ def opened_for_writing(path, count=1, dtype="uint16", **options):
 
 
 @pytest.mark.parametrize("lossless", ["YES", "NO"])
-def test_a_value_of_too_many_bits_is_refused_by_the_write(out, lossless):
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("masked", [False, True])
+def test_a_value_of_too_many_bits_is_refused_by_the_write(out, lossless, count, masked):
     """rasterio does not raise an error of closing."""
-    pixels = np.full((1, 30, 40), 4095, np.uint16)
+    pixels = np.full((count, 30, 40), 4095, np.uint16)
     large = pixels.copy()
-    large[0, -1, -1] = 4096
-    with opened_for_writing(out, compress="HEVC", lossless=lossless) as dst:
+    large[-1, -1, -1] = 4096
+    with opened_for_writing(out, count, compress="HEVC", lossless=lossless) as dst:
+        if masked:
+            dst.write_mask(True)
         with pytest.raises(rasterio.RasterioIOError):
             dst.write(large)
         dst.write(pixels)
@@ -213,6 +217,30 @@ def test_a_value_of_too_many_bits_is_refused_by_the_write(out, lossless):
         dst.write(large)
     assert out.read_bytes() == before
     assert open_tili(out).ReadAsArray().min() > 4000
+
+
+@pytest.mark.parametrize("left_out", [None, 0, 4, 8])
+def test_a_refused_window_must_be_written_again(out, left_out):
+    thirds = [Window(x, y, 10, 10) for y in (0, 10, 20) for x in (5, 15, 25)]
+    with opened_for_writing(out, compress="HEVC") as dst:
+        with pytest.raises(rasterio.RasterioIOError):
+            dst.write(np.full((1, 30, 30), 5000, np.uint16), window=Window(5, 0, 30, 30))
+        for index in (4, 0, 8, 1, 2, 3, 5, 6, 7):
+            if index != left_out:
+                dst.write(np.ones((1, 10, 10), np.uint16), window=thirds[index])
+    assert out.exists() == (left_out is None)
+
+
+def test_bands_that_lack_their_alpha_are_refused_by_the_write(out):
+    dst = opened_for_writing(out, 2, compress="HEVC", interleave="PIXEL")
+    with dst, pytest.raises(rasterio.RasterioIOError):
+        dst.write(np.ones((2, 30, 40), np.uint16))
+    assert not out.exists()
+
+
+def test_missing_regions_are_refused_at_once(out):
+    with pytest.raises(rasterio.RasterioIOError, match="cannot open nowhere.gpkg"):
+        opened_for_writing(out, regions="nowhere.gpkg")
 
 
 def test_lossy_nodata_may_have_more_bits(out):
@@ -236,6 +264,9 @@ def test_a_lossy_palette_is_refused_when_it_is_set(out):
     dataset = gdal.GetDriverByName("TILI").Create(str(out), 8, 8, options=["COMPRESS=JPEG"])
     with pytest.raises(RuntimeError, match="indices of a palette"):
         dataset.GetRasterBand(1).SetColorTable(gdal.ColorTable())
+    dataset.GetRasterBand(1).SetColorTable(None)
+    dataset.FlushCache()
+    assert out.exists()
 
 
 @pytest.mark.parametrize("option", [{"layout": "GRID"}, {"interleave": "PIXEL"}])
@@ -257,7 +288,8 @@ def test_the_profile_of_a_lossless_file_loses_nothing(tmp_path, out):
 def test_a_change_of_folder_does_not_move_the_target(tmp_path, monkeypatch):
     (tmp_path / "other").mkdir()
     monkeypatch.chdir(tmp_path)
-    with opened_for_writing("a.heif"):
+    (tmp_path / "a.csv").write_text("x,y\n1,2\n")
+    with opened_for_writing("a.heif", regions="a.csv", regions_crs="PIXEL"):
         monkeypatch.chdir("other")
     assert list(tmp_path.rglob("*.heif*")) == [tmp_path / "a.heif"]
 

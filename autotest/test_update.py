@@ -360,6 +360,39 @@ def test_a_reduced_read_shows_what_was_just_written(out, by_band):
     assert (reader.ReadAsArray(buf_xsize=30, buf_ysize=20) == 9).all()
 
 
+def test_an_overview_shows_what_was_just_written(out):
+    canvas(out)
+    dataset = updating(out)
+    dataset.WriteArray(np.full((3, 200, 300), 9, np.uint8))
+    assert (dataset.GetRasterBand(1).GetOverview(0).ReadAsArray() == 9).all()
+
+
+def test_a_read_that_no_overview_serves_saves_nothing(out):
+    canvas(out)
+    before = out.read_bytes()
+    dataset = updating(out)
+    dataset.WriteArray(np.full((3, 200, 300), 9, np.uint8))
+    assert (dataset.ReadAsArray(buf_xsize=299, buf_ysize=199) == 9).all()
+    assert out.read_bytes() == before
+
+
+@pytest.mark.parametrize("words", [("cubic", 2, 4), ("average", 2, 3)])
+def test_overviews_of_several_passes_with_identical_tiles(out, words):
+    write(out, np.full((200, 300), 7, np.uint8), BLOCKSIZE=32, OVERVIEWS="NONE")
+    run("gdaladdo", "-r", words[0], out, *words[1:])
+    assert [set(each.flat) for each in levels(open_tili(out))] == [{7}] * 3
+
+
+def test_a_geotransform_replaces_the_gcps(out):
+    source = raster(photo())
+    source.SetGCPs([gdal.GCP(10, 50, 0, 0, 0)], crs("EPSG:4326"))
+    write(out, source)
+    with gdal_warnings() as warnings:
+        updating(out).SetGeoTransform((5, 2, 0, 9, 0, -2))
+    dataset = open_tili(out)
+    assert (len(warnings), dataset.GetGCPCount(), dataset.GetGeoTransform()[0]) == (1, 0, 5)
+
+
 def test_gcps_replace_the_geotransform(out):
     canvas(out)
     gcps = ["-gcp", 0, 0, 10, 50, "-gcp", 300, 0, 11, 50, "-gcp", 0, 200, 10, 49]

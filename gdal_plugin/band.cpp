@@ -75,14 +75,11 @@ CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height
         return GDALPamRasterBand::IRasterIO(direction, x, y, width, height, data, bufferWidth,
                                             bufferHeight, type, pixelSpace, lineSpace, extra);
     };
-    Dataset &root = m_level.Root();
-    const PixelBuffer pixels = {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace};
     if (direction == GF_Write)
-        return root.TakesPixels() &&
-                       Guarded(false, [&] { return root.Editing()->CheckFits(*this, pixels); })
+        return m_level.Admits(nBand, {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace})
                    ? generic()
                    : CE_Failure;
-    if ((bufferWidth < width || bufferHeight < height) && !m_level.RefreshOverviews())
+    if (!m_level.RefreshOverviews(x, y, width, height, bufferWidth, bufferHeight))
         return CE_Failure;
     return Guarded(CE_Failure,
                    [&]

@@ -274,19 +274,13 @@ bool HasPalette(GDALDataset &dataset)
     return AnyBand(dataset, [](GDALRasterBand *band) { return band->GetColorTable() != nullptr; });
 }
 
-bool CheckHoldsPalette(const tili_encoding &encoding)
-{
-    return encoding.lossless ||
-           Refuse("lossy coding would change the indices of a palette; use COMPRESS=DEFLATE, or "
-                  "gdal_translate -expand rgb");
-}
-
 static bool ChooseResampling(GDALDataset &source, const Options &options, tili_plan &plan)
 {
     const bool hasPalette = HasPalette(source);
     plan.resampling = options.resampling.value_or(hasPalette ? TILI_NEAREST : TILI_AVERAGE);
-    if (hasPalette && !CheckHoldsPalette(plan.encoding))
-        return false;
+    if (hasPalette && !plan.encoding.lossless)
+        return Refuse("lossy coding would change the indices of a palette; use COMPRESS=DEFLATE, "
+                      "or gdal_translate -expand rgb");
     return !hasPalette || plan.resampling != TILI_AVERAGE ||
            Refuse("the mean of palette indices is no colour; use RESAMPLING=NEAREST or MODE");
 }

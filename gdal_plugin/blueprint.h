@@ -40,7 +40,6 @@ bool DrawBlueprint(GDALDataset &source, const Options &options,
 void WarnOfLosses(GDALDataset &source, const Blueprint &blueprint);
 
 bool HasPalette(GDALDataset &dataset);
-bool CheckHoldsPalette(const tili_encoding &encoding);
 
 using Size = std::pair<uint32_t, uint32_t>;
 

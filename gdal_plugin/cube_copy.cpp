@@ -288,8 +288,8 @@ static void WarnOfUnevenGrid(const Cube &cube)
 {
     if (cube.CoordinatesOf(cube.xAxis) && cube.CoordinatesOf(cube.yAxis) && !cube.Transform())
         CPLError(CE_Warning, CPLE_AppDefined,
-                 "the coordinates %s and %s are kept, but are not evenly spaced, so the bands have "
-                 "no geotransform",
+                 "the coordinates %s and %s are kept, but are too few or not evenly spaced, so "
+                 "the bands have no geotransform",
                  cube.Axis(cube.xAxis).name.c_str(), cube.Axis(cube.yAxis).name.c_str());
 }
 

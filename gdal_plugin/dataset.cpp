@@ -268,7 +268,10 @@ CPLErr Dataset::GetGeoTransform(TransformOut transform) TILI_CONST_SINCE_3_12
 CPLErr Dataset::SetGeoTransform(TransformIn transform)
 {
     NeedGeoreferencing();
-    return Level::SetGeoTransform(transform);
+    const CPLErr status = Level::SetGeoTransform(transform);
+    if (!m_isLoadingGeoreferencing)
+        DropGcps();
+    return status;
 }
 
 int Dataset::GetGCPCount()

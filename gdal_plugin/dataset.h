@@ -65,6 +65,7 @@ class Dataset final : public Level
     void LoadSidecars(const GDALOpenInfo &info);
     void NeedGeoreferencing() const;
     void DropGeoTransform();
+    void DropGcps();
     bool CheckCrsSurvives();
     bool SaveEdits();
     CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int bandCount,

@@ -116,6 +116,19 @@ void Dataset::DropGeoTransform()
     Level::SetSpatialRef(nullptr);
 }
 
+void Dataset::DropGcps()
+{
+    GeoTransform transform{};
+    // gdal_edit's -unsetgt sets the identity.
+    if (!m_editor || !m_source->OwnStorage() || GetGCPCount() == 0 ||
+        GDALGetGeoTransform(this, transform.data()) != CE_None ||
+        transform == GeoTransform{0, 1, 0, 0, 0, 1})
+        return;
+    CPLError(CE_Warning, CPLE_AppDefined, "%s: the geotransform replaces its GCPs",
+             GetDescription());
+    Level::SetGCPs(0, nullptr, static_cast<const OGRSpatialReference *>(nullptr));
+}
+
 CPLErr Dataset::CreateMaskBand(int flags)
 {
     if (m_source->Image(0, TILI_PART_MASK))

@@ -5,6 +5,7 @@
 #include "cube.h"
 #include "nodata.h"
 #include "pam_holder.h"
+#include "regions.h"
 #include "write_check.h"
 
 #include <algorithm>
@@ -31,6 +32,11 @@ class Draft final : public PamHolder
     // Until this succeeds, closing writes nothing.
     bool Begin(const Options &options);
 
+    // Both refuse bands that could not be written as they are now.
+    bool CheckBands();
+
+    bool TakesPixels() { return m_bandsFit || CheckBands(); }
+
     const tili_encoding &Encoding() const { return m_encoding; }
 
     BlockStage &Stage() { return m_stage; }
@@ -48,17 +54,18 @@ class Draft final : public PamHolder
     CPLErr CreateMaskBand(int flags) override;
 
   private:
-    bool FitsWithLastBandAsAlpha(const Options &options, Blueprint &blueprint);
+    std::optional<std::string> FindObstacle();
     bool Save(bool closing);
     CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int, const int *,
                            GDALProgressFunc progress, void *progressData, CSLConstList) override;
 
     std::string m_path;
     CPLStringList m_options;
-    tili_encoding m_encoding{}; // only its codec and bits are final
+    Options m_parsed;
+    tili_encoding m_encoding{};
     BlockStage m_stage;
     std::unique_ptr<GDALRasterBand> m_mask;
-    bool m_hasBegun = false, m_isSaving = false;
+    bool m_hasBegun = false, m_bandsFit = false, m_isSaving = false;
 };
 
 class DraftBand final : public GDALPamRasterBand
@@ -94,28 +101,26 @@ class DraftBand final : public GDALPamRasterBand
 
     bool IsMaskBand() const override { return nBand == 0 || GDALPamRasterBand::IsMaskBand(); }
 
+    // A refused palette is kept, so that no file appears without it if the error is ignored.
     CPLErr SetColorTable(GDALColorTable *palette) override
     {
-        return !palette || CheckHoldsPalette(m_draft.Encoding())
-                   ? GDALPamRasterBand::SetColorTable(palette)
+        return GDALPamRasterBand::SetColorTable(palette) == CE_None &&
+                       Guarded(false, [&] { return m_draft.CheckBands(); })
+                   ? CE_None
                    : CE_Failure;
     }
 
-    bool HasRefusedPixels() const { return !m_refused.empty(); }
+    bool HasRefusedPixels() const { return m_lostTrack || !m_refused.IsEmpty(); }
 
   private:
     bool Admit(tili_rect window, const PixelBuffer &pixels)
     {
-        const auto isCovered = [&](tili_rect old)
-        {
-            const tili_rect shared = tili_intersect(window, old.x, old.y, old.width, old.height);
-            return shared.width == old.width && shared.height == old.height;
-        };
-        m_refused.erase(std::remove_if(m_refused.begin(), m_refused.end(), isCovered),
-                        m_refused.end());
-        const bool fits = CheckFitsBits(*this, m_draft.Encoding(), pixels);
+        const bool hadLostTrack = std::exchange(m_lostTrack, true);
+        const bool fits = m_draft.TakesPixels() && CheckFitsBits(*this, m_draft.Encoding(), pixels);
+        m_refused.Subtract(window);
         if (!fits)
-            m_refused.push_back(window);
+            m_refused.Add(window);
+        m_lostTrack = hadLostTrack;
         return fits;
     }
 
@@ -163,7 +168,8 @@ class DraftBand final : public GDALPamRasterBand
     }
 
     Draft &m_draft;
-    std::vector<tili_rect> m_refused; // windows that have not been written again since
+    RefusedWindows m_refused;
+    bool m_lostTrack = false; // of a write that was refused for lack of memory
 };
 
 Draft::Draft(const char *path, int width, int height, CSLConstList options)
@@ -202,28 +208,47 @@ void Draft::AddBands(int count, GDALDataType type, const Options &options)
     }
 }
 
-bool Draft::FitsWithLastBandAsAlpha(const Options &options, Blueprint &blueprint)
+// Warnings wait until the file is written.
+std::optional<std::string> Draft::FindObstacle()
 {
     const CPLErrorStateBackuper restoresLastError;
     const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
-    GDALRasterBand &last = *GetRasterBand(nBands);
-    const GDALColorInterp colour = last.GetColorInterpretation();
-    last.SetColorInterpretation(GCI_AlphaBand);
-    const bool fits = DrawBlueprint(*this, options, {}, blueprint);
-    last.SetColorInterpretation(colour);
-    return fits;
+    Blueprint blueprint;
+    if (!DrawBlueprint(*this, m_parsed, DimensionsOf(*this), blueprint))
+        return CPLGetLastErrorMsg();
+    m_encoding = blueprint.plan.encoding;
+    return std::nullopt;
 }
 
-// Some callers never look at errors on closing, so refuse now what can be known now. Whether the
-// bands fit a tile depends on alpha, which is not known yet.
+bool Draft::CheckBands()
+{
+    const auto obstacle = FindObstacle();
+    m_bandsFit = !obstacle;
+    return !obstacle || Refuse("%s", obstacle->c_str());
+}
+
+// Some callers never look at errors on closing, so refuse now what can be known now. Bands that
+// do not fit a tile may yet, once one of them is alpha.
 bool Draft::Begin(const Options &options)
 {
-    Blueprint blueprint;
-    if (!(nBands && FitsWithLastBandAsAlpha(options, blueprint)) &&
-        !DrawBlueprint(*this, options, {}, blueprint))
-        return false;
-    m_encoding = blueprint.plan.encoding;
-    return m_hasBegun = m_stage.Begin();
+    m_parsed = options;
+    auto obstacle = FindObstacle();
+    if (obstacle && nBands)
+    {
+        GDALRasterBand &last = *GetRasterBand(nBands);
+        const GDALColorInterp colour = last.GetColorInterpretation();
+        last.SetColorInterpretation(GCI_AlphaBand);
+        if (!FindObstacle())
+            obstacle.reset();
+        last.SetColorInterpretation(colour);
+    }
+    if (obstacle)
+        return Refuse("%s", obstacle->c_str());
+    VSIStatBufL status;
+    if (const char *regions = m_options.FetchNameValue("REGIONS");
+        regions && !EQUAL(regions, "NONE") && VSIStatL(regions, &status) == 0)
+        m_options.SetNameValue("REGIONS", AbsolutePath(regions).c_str());
+    return m_hasBegun = CheckRegionOptions(m_options.List()) && m_stage.Begin();
 }
 
 CPLErr Draft::CreateMaskBand(int flags)

@@ -228,11 +228,26 @@ CPLErr Level::Read(const Request &request, const std::function<CPLErr()> &generi
     return status;
 }
 
-// While the editor saves, it hides the overviews from its own reads.
-bool Level::RefreshOverviews()
+bool Level::RefreshOverviews(int x, int y, int width, int height, int bufferWidth, int bufferHeight)
 {
-    return !m_root.HasUnsavedPixels() || GetRasterBand(1)->GetOverviewCount() == 0 ||
-           Guarded(false, [&] { return m_root.SavePixels(); });
+    // While the editor saves, it hides the overviews from its own reads.
+    if (!m_root.HasUnsavedPixels() || m_root.Editing()->HidesOverviews())
+        return true;
+    return Guarded(false,
+                   [&]
+                   {
+                       const bool readsOverview =
+                           m_layer > 0 ||
+                           GDALBandGetBestOverviewLevel2(GetRasterBand(1), x, y, width, height,
+                                                         bufferWidth, bufferHeight, nullptr) >= 0;
+                       return !readsOverview || m_root.SavePixels();
+                   });
+}
+
+bool Level::Admits(int number, const PixelBuffer &pixels)
+{
+    return m_root.TakesPixels() &&
+           Guarded(false, [&] { return m_root.Editing()->CheckFits(BandAt(number), pixels); });
 }
 
 CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
@@ -247,8 +262,15 @@ CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int heigh
                                          lineSpace, bandSpace, extra);
     };
     if (direction == GF_Write)
-        return m_root.TakesPixels() ? generic() : CE_Failure;
-    if ((bufferWidth < width || bufferHeight < height) && !RefreshOverviews())
+    {
+        // GDAL may fill the blocks of all bands without a call of their IRasterIO.
+        for (int i = 0; i < bandCount; i++)
+            if (!Admits(bands[i], {static_cast<uint8_t *>(data) + i * bandSpace, bufferWidth,
+                                   bufferHeight, type, pixelSpace, lineSpace}))
+                return CE_Failure;
+        return generic();
+    }
+    if (!RefreshOverviews(x, y, width, height, bufferWidth, bufferHeight))
         return CE_Failure;
     return Guarded(CE_Failure,
                    [&]

@@ -4,6 +4,7 @@
 
 #include "container.h"
 #include "pam_holder.h"
+#include "write_check.h"
 
 #include <functional>
 
@@ -38,8 +39,11 @@ class Level : public PamHolder
     // Writes out the dirty blocks of the bands and the mask, and drops all. False after an error.
     bool FlushBands();
 
-    // Before a reduced read, so that it shows what has just been written. False after an error.
-    bool RefreshOverviews();
+    // Before a read, so that overviews show what has just been written. False after an error.
+    bool RefreshOverviews(int x, int y, int width, int height, int bufferWidth, int bufferHeight);
+
+    // Before a write to a band. False after an error.
+    bool Admits(int number, const PixelBuffer &pixels);
 
     // Decodes a block into `data`. With it, and in parallel, the other channels of its tile and
     // the next tiles of the request under way go into GDAL's block cache.

@@ -158,6 +158,13 @@ static bool CopyRegions(Dataset &dataset, const RegionCreationOptions &options,
     return import.Store();
 }
 
+bool CheckRegionOptions(CSLConstList list)
+{
+    const auto options = ParseRegionCreationOptions(list);
+    return options &&
+           (!options->dataset || EQUAL(options->dataset, "NONE") || RegionInput().Open(*options));
+}
+
 bool AddRegions(GDALDataset &source, CSLConstList list, tili_heif &heif, uint32_t image)
 {
     const auto options = ParseRegionCreationOptions(list);

@@ -15,6 +15,9 @@ extern const char *const REGION_CREATION_OPTIONS;
 bool OpenRegionLayers(Dataset &dataset, CSLConstList list,
                       std::vector<std::unique_ptr<OGRLayer>> &layers);
 
+// Refuses a bad option, or a REGIONS dataset that does not open.
+bool CheckRegionOptions(CSLConstList list);
+
 // Adds the regions of a new file to its model: those that the options name, else the source's.
 // `image` is the full resolution. It raises its own errors.
 bool AddRegions(GDALDataset &source, CSLConstList list, tili_heif &heif, uint32_t image);

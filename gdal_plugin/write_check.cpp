@@ -7,20 +7,10 @@
 namespace tili
 {
 
-// Lossy coding replaces what a mask or alpha hides, and those may be written after the pixels.
-static bool MayBeHidden(GDALRasterBand &band)
-{
-    for (GDALRasterBand *each : band.GetDataset()->GetBands())
-        if (each->GetColorInterpretation() == GCI_AlphaBand)
-            return true;
-    return band.GetMaskFlags() & GMF_PER_DATASET;
-}
-
 bool CheckFitsBits(GDALRasterBand &band, const tili_encoding &encoding, const PixelBuffer &pixels)
 {
     // IsMaskBand is also true of alpha, which has bits of its own.
-    if (!encoding.used_bits || encoding.used_bits >= 64 || band.IsMaskBand() ||
-        (!encoding.lossless && MayBeHidden(band)))
+    if (!encoding.used_bits || encoding.used_bits >= 64 || band.IsMaskBand())
         return true;
     uint64_t nodata = 0;
     if (!encoding.lossless)
@@ -38,6 +28,28 @@ bool CheckFitsBits(GDALRasterBand &band, const tili_encoding &encoding, const Pi
                               value, band.GetBand(), encoding.used_bits);
     }
     return true;
+}
+
+void RefusedWindows::Subtract(tili_rect window)
+{
+    std::vector<tili_rect> left;
+    for (const tili_rect old : m_windows)
+    {
+        const tili_rect cut = tili_intersect(window, old.x, old.y, old.width, old.height);
+        if (cut.width == 0 || cut.height == 0)
+        {
+            left.push_back(old);
+            continue;
+        }
+        const uint32_t right = cut.x + cut.width, bottom = cut.y + cut.height;
+        for (const tili_rect piece : {tili_rect{old.x, old.y, old.width, cut.y - old.y},
+                                      {old.x, bottom, old.width, old.y + old.height - bottom},
+                                      {old.x, cut.y, cut.x - old.x, cut.height},
+                                      {right, cut.y, old.x + old.width - right, cut.height}})
+            if (piece.width && piece.height)
+                left.push_back(piece);
+    }
+    m_windows = std::move(left);
 }
 
 } // namespace tili

@@ -17,8 +17,23 @@ struct PixelBuffer
     GSpacing pixelSpace, lineSpace;
 };
 
-// Whether all values fit `encoding.used_bits`. The encoder checks again, and has the last word.
+// Whether all values but lossy nodata fit `encoding.used_bits`. That includes those under a mask or
+// alpha, which may yet change.
 bool CheckFitsBits(GDALRasterBand &band, const tili_encoding &encoding, const PixelBuffer &pixels);
+
+// The windows of a band whose write was refused, and that have not been written since.
+class RefusedWindows
+{
+  public:
+    void Add(tili_rect window) { m_windows.push_back(window); }
+
+    void Subtract(tili_rect window);
+
+    bool IsEmpty() const { return m_windows.empty(); }
+
+  private:
+    std::vector<tili_rect> m_windows;
+};
 
 } // namespace tili
 
