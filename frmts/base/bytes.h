@@ -52,7 +52,13 @@ static inline bool tili_cursor_holds(tili_cursor *cursor, uint64_t count, uint64
 /* Past the end, the tili_get functions give 0, an empty span or "", and set `overrun`. */
 static inline tili_span tili_get_span(tili_cursor *cursor, uint64_t size)
 {
-    const tili_span span = {cursor->data, tili_cursor_holds(cursor, size, 1) ? (size_t)size : 0};
+    /* Spelled out, since Clang's analyser does not follow one more call from here. */
+    if (size > cursor->left)
+    {
+        cursor->overrun = true;
+        cursor->left = 0;
+    }
+    const tili_span span = {cursor->data, cursor->overrun ? 0 : (size_t)size};
     if (span.size) /* an empty cursor's pointer may be null */
         cursor->data += span.size;
     cursor->left -= span.size;
