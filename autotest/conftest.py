@@ -10,9 +10,9 @@ ROOT = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("TILI_BUILD", ROOT / "build")).resolve()
 os.environ["GDAL_DRIVER_PATH"] = str(BUILD / "gdalplugins")
 
-PACKAGE = str(ROOT / "gdal_plugin" / "python")
-os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [PACKAGE, os.environ.get("PYTHONPATH")]))
-sys.path.insert(0, PACKAGE)
+FOLDERS = [str(ROOT / "gdal_plugin" / "python"), str(ROOT / "autotest")]
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [*FOLDERS, os.environ.get("PYTHONPATH")]))
+sys.path[:0] = FOLDERS
 
 from osgeo import gdal, ogr, osr  # noqa: E402
 

@@ -53,7 +53,7 @@ install_packages() {
 install_test_needs() {
     # shellcheck disable=SC2086
     install_packages $BUILD_PACKAGES $TEST_PACKAGES "$@"
-    wanted=$root/cmake/test-requirements.txt
+    wanted=$root/cmake/testing/requirements.txt
     cmp -s "$wanted" "$build/venv/requirements.txt" && return
     "$system_python" -m venv --system-site-packages "$build/venv"
     # Debian's pyproj looks for its data under Python's prefix.

@@ -11,8 +11,8 @@ os.environ.setdefault("GDAL_DRIVER_PATH", str(ROOT / "build" / "gdalplugins"))
 sys.path.insert(0, str(ROOT / "autotest"))
 
 import numpy as np  # noqa: E402
-from boxes import Heif  # noqa: E402
 from osgeo import gdal  # noqa: E402
+from support.boxes import Heif  # noqa: E402
 
 
 def with_items(count):

@@ -3,9 +3,9 @@
 import statistics
 import sys
 
-import nginx
 from harness import HERE, in_turn, report, run_once, speed
 from osgeo import gdal
+from support import nginx
 
 
 def reader(way, driver, path, **environment):

@@ -22,8 +22,8 @@ os.environ.setdefault("GDAL_DRIVER_PATH", str(ROOT / "build" / "gdalplugins"))
 sys.path.insert(0, str(ROOT / "autotest"))
 
 import numpy as np  # noqa: E402
-from boxes import Heif, split  # noqa: E402
 from osgeo import gdal, ogr, osr  # noqa: E402
+from support.boxes import Heif, split  # noqa: E402
 
 SIDE = 8192
 VIEWPORT = (3000, 3000, 1024, 768)

@@ -11,7 +11,8 @@ targets=(dataset metadata regions unci tiles boxes)
 export CC=clang CXX=clang++ UBSAN_OPTIONS=print_stacktrace=1
 
 # These spend their time in other programs, or measure the memory and time that sanitizers distort.
-skipped_files=(cluster docs install other_readers python_package qgis view)
+skipped_files=(tools/test_{cluster,docs,view} hosts/test_{install,python_package,qgis}
+    write/test_other_readers)
 skipped_tests="failed_allocation or ten_thousand or killed_before_every_write or dense_stack_is_never_held"
 
 compile() {
@@ -43,7 +44,7 @@ a_leak_is_seen() {
 suite() {
     compile autotest/fuzz "$work" || return
     a_leak_is_seen || { echo "The leak check missed a deliberate leak" && return 1; }
-    local ignored=("${skipped_files[@]/#/--ignore=autotest/test_}")
+    local ignored=("${skipped_files[@]/#/--ignore=autotest/}")
     watched_python -m pytest -q -n auto --basetemp "$work/tests" "${ignored[@]/%/.py}" \
         -k "not ($skipped_tests)"
 }

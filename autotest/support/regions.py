@@ -1,0 +1,106 @@
+"""Region items built and parsed from the specification, and layers as plain data."""
+
+import json
+
+import numpy as np
+from osgeo import gdal, ogr
+
+from support import open_tili
+from support.boxes import Cursor, Heif, sint, u8, uint
+
+POINT, RECTANGLE, ELLIPSE, POLYGON, REFERENCED_MASK, INLINE_MASK, POLYLINE = range(7)
+
+
+def fields(kind, *numbers, bits=16):
+    """What follows the type of a region. Polygons and polylines take x, y, x, y, ..."""
+    count = uint(bits, len(numbers) // 2) if kind in (POLYGON, POLYLINE) else b""
+    return count + sint(bits, *numbers)
+
+
+def region(kind, *numbers, bits=16):
+    return u8(kind) + fields(kind, *numbers, bits=bits)
+
+
+def inline_mask(x, y, inside):
+    return region(INLINE_MASK, x, y, *inside.shape[::-1]) + u8(0) + np.packbits(inside).tobytes()
+
+
+def rgan(size, *regions, bits=16):
+    return u8(0, bits == 32) + uint(bits, *size) + u8(len(regions)) + b"".join(regions)
+
+
+def parse_rgan(data):
+    """Vector shapes as (type, numbers in units of the reference size), and that size."""
+    cursor = Cursor(data)
+    assert cursor.uint(8) == 0
+    bits = 32 if cursor.uint(8) & 1 else 16
+    size, regions = (cursor.uint(bits), cursor.uint(bits)), []
+    for _ in range(cursor.uint(8)):
+        kind = cursor.uint(8)
+        count = 2 * cursor.uint(bits) if kind in (POLYGON, POLYLINE) else 4 if kind else 2
+        regions.append((kind, [cursor.sint(bits) for _ in range(count)]))
+    assert not cursor.rest()
+    return regions, size
+
+
+def blank(width=100, height=80, properties=()):
+    heif = Heif()
+    heif.add_unci(np.zeros((height, width), np.uint8), properties)
+    return heif
+
+
+def annotate(heif, data, *properties, image=None, **references):
+    references = {"cdsc": [image or heif.primary], **references}
+    return heif.add("rgan", data, properties, references=references, hidden=True)
+
+
+def layer_names(path, **options):
+    dataset = open_tili(path, gdal.OF_RASTER | gdal.OF_VECTOR, **options)
+    return [dataset.GetLayer(index).GetName() for index in range(dataset.GetLayerCount())]
+
+
+def features(path, name=0, window=None, **options):
+    dataset = open_tili(path, gdal.OF_VECTOR, **options)
+    layer = dataset.GetLayer(name)
+    if window:
+        layer.SetSpatialFilterRect(*window)
+    return list(layer)
+
+
+def shapes(path, name=0, window=None, **options):
+    return [f.GetGeometryRef().ExportToIsoWkt() for f in features(path, name, window, **options)]
+
+
+def boxes_of(path, name=0, window=None, **options):
+    """(left, top, right, bottom) of each feature."""
+    found = (f.GetGeometryRef().GetEnvelope() for f in features(path, name, window, **options))
+    return [(left, top, right, bottom) for left, right, top, bottom in found]
+
+
+def vertices(geometry):
+    if geometry.GetGeometryCount():
+        return [point for part in geometry for point in vertices(part)]
+    return [point[:2] for point in geometry.GetPoints() or []]
+
+
+def save_layer(path, rows, name="things", crs=None, kind=ogr.wkbUnknown):
+    """Adds a layer of (WKT, label) to a GeoPackage."""
+    driver = ogr.GetDriverByName("GPKG")
+    dataset = driver.Open(str(path), 1) if path.exists() else driver.CreateDataSource(str(path))
+    layer = dataset.CreateLayer(name, crs, kind)
+    layer.CreateField(ogr.FieldDefn("label", ogr.OFTString))
+    layer.StartTransaction()
+    for wkt, label in rows:
+        feature = ogr.Feature(layer.GetLayerDefn())
+        feature["label"] = label
+        if wkt:
+            feature.SetGeometry(ogr.CreateGeometryFromWkt(wkt))
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()
+    return path
+
+
+def geojson(*rows):
+    """Text from (geometry, properties)."""
+    listed = [{"type": "Feature", "geometry": g, "properties": p} for g, p in rows]
+    return json.dumps({"type": "FeatureCollection", "features": listed}, ensure_ascii=False)
