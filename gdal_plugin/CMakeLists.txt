@@ -1,6 +1,7 @@
 # The plugin: what GDAL's C++ API asks for, on top of the core.
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB sources CONFIGURE_DEPENDS *.cpp */*.cpp)
 add_library(gdal_TILI MODULE ${sources})
+target_include_directories(gdal_TILI PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
 target_link_libraries(gdal_TILI PRIVATE tili_core GDAL::GDAL ${CMAKE_DL_LIBS})
 target_compile_definitions(gdal_TILI PRIVATE TILI_VERSION="${PROJECT_VERSION}")
 

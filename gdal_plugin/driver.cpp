@@ -1,9 +1,9 @@
 // Registration.
-#include "create_copy.h"
-#include "dataset.h"
-#include "draft.h"
+#include "create/create_copy.h"
+#include "create/staged_dataset.h"
+#include "encode/options.h"
 #include "host_check.h"
-#include "options.h"
+#include "raster/dataset.h"
 
 extern "C" __attribute__((visibility("default"))) void GDALRegister_TILI();
 

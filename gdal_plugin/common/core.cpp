@@ -1,0 +1,143 @@
+#include "common/core.h"
+
+#include <algorithm>
+#include <charconv>
+#include <cstdarg>
+#include <cstring>
+
+#include "cpl_multiproc.h"
+
+namespace tili
+{
+
+static CPLErrorNum ErrorNumber(tili_status status)
+{
+    switch (status)
+    {
+        case TILI_UNSUPPORTED:
+            return CPLE_NotSupported;
+        case TILI_BAD_ARGUMENT:
+            return CPLE_IllegalArg;
+        case TILI_NO_MEMORY:
+            return CPLE_OutOfMemory;
+        case TILI_IO_FAILED:
+            return CPLE_FileIO;
+        case TILI_CANCELLED:
+            return CPLE_UserInterrupt;
+        default:
+            return CPLE_AppDefined;
+    }
+}
+
+std::string AsUtf8(const char *text)
+{
+    std::string result = text;
+    if (!CPLIsUTF8(text, -1))
+        std::replace_if(
+            result.begin(), result.end(), [](unsigned char byte) { return byte > 127; }, '?');
+    return result;
+}
+
+bool Report(const tili_error &err, const std::string &path)
+{
+    // Python's bindings cannot show a message that is not UTF-8, and this one may quote the file.
+    CPLError(CE_Failure, ErrorNumber(err.status), "%s: %s", path.c_str(),
+             AsUtf8(err.message).c_str());
+    return false;
+}
+
+bool Refuse(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    CPLErrorV(CE_Failure, CPLE_IllegalArg, format, arguments);
+    va_end(arguments);
+    return false;
+}
+
+std::optional<int64_t> ParseInteger(const char *text)
+{
+    int64_t value = 0;
+    const char *end = text + strlen(text);
+    const auto parsed = std::from_chars(text, end, value);
+    if (parsed.ec != std::errc() || parsed.ptr != end)
+        return std::nullopt;
+    return value;
+}
+
+std::optional<tili_limits> ConfiguredLimits()
+{
+    tili_limits limits = tili_default_limits();
+    for (int limit = 0; limit < TILI_LIMIT_COUNT; limit++)
+    {
+        const char *option = tili_limit_option(static_cast<tili_limit>(limit));
+        const char *text = CPLGetConfigOption(option, nullptr);
+        if (!text)
+            continue;
+        const int64_t value = ParseInteger(text).value_or(0);
+        if (value < 1)
+        {
+            Refuse("%s=%s is not valid; give a positive whole number", option, text);
+            return std::nullopt;
+        }
+        limits.value[limit] = static_cast<uint64_t>(value);
+    }
+    return limits;
+}
+
+unsigned ThreadCount(CSLConstList options)
+{
+    constexpr int64_t MAX_THREADS = 128;
+    const char *option = CSLFetchNameValue(options, "NUM_THREADS");
+    const char *text = option ? option : CPLGetConfigOption("GDAL_NUM_THREADS", "ALL_CPUS");
+    const int64_t count =
+        EQUAL(text, "ALL_CPUS") ? CPLGetNumCPUs() : ParseInteger(text).value_or(0);
+    if (count < 1 && option)
+    {
+        Refuse("NUM_THREADS=%s is not valid; give a positive whole number or ALL_CPUS", text);
+        return 0;
+    }
+    return static_cast<unsigned>(std::clamp<int64_t>(count, 1, MAX_THREADS));
+}
+
+int64_t BlockBytes(GDALRasterBand &band)
+{
+    int width = 0, height = 0;
+    band.GetBlockSize(&width, &height);
+    return int64_t{width} * height * GDALGetDataTypeSizeBytes(band.GetRasterDataType());
+}
+
+GDALDataType DataTypeOf(tili_format format)
+{
+    const unsigned bytes = format.bytes;
+    switch (format.number)
+    {
+        case TILI_FLOAT:
+            return bytes == 4 ? GDT_Float32 : GDT_Float64;
+        case TILI_COMPLEX:
+            return bytes == 8 ? GDT_CFloat32 : GDT_CFloat64;
+        case TILI_SIGNED:
+            return bytes == 1   ? INT8_TYPE
+                   : bytes == 2 ? GDT_Int16
+                   : bytes == 4 ? GDT_Int32
+                                : GDT_Int64;
+        default:
+            return bytes == 1   ? GDT_Byte
+                   : bytes == 2 ? GDT_UInt16
+                   : bytes == 4 ? GDT_UInt32
+                                : GDT_UInt64;
+    }
+}
+
+tili_format FormatOf(GDALDataType type, bool signedByte, unsigned channels)
+{
+    const auto bytes = static_cast<unsigned>(GDALGetDataTypeSizeBytes(type));
+    tili_number number = signedByte || GDALDataTypeIsSigned(type) ? TILI_SIGNED : TILI_UNSIGNED;
+    if (GDALDataTypeIsFloating(type))
+        number = GDALDataTypeIsComplex(type) ? TILI_COMPLEX : TILI_FLOAT;
+    else if (GDALDataTypeIsComplex(type))
+        number = TILI_UNSIGNED;
+    return {channels, 8 * bytes, bytes, number};
+}
+
+} // namespace tili

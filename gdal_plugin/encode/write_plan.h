@@ -1,0 +1,52 @@
+// A source and the creation options -> what to write.
+#ifndef TILI_PLUGIN_ENCODE_WRITE_PLAN_H
+#define TILI_PLUGIN_ENCODE_WRITE_PLAN_H
+
+#include "encode/options.h"
+#include "file/pam_item.h"
+
+namespace tili
+{
+
+// The plan points into the rest, so it is not copied.
+struct Blueprint
+{
+    Blueprint() = default;
+    Blueprint(const Blueprint &) = delete;
+    Blueprint &operator=(Blueprint &&) = default;
+
+    tili_plan plan{};
+    Storage storage;
+    GDALDataType type = GDT_Unknown;
+    std::vector<int> colourBands; // plane by plane
+    int alphaBand = 0;
+    std::vector<uint8_t> lacksNodata; // see tili_plan
+
+    // Where the source has the pixels of each level: 0 at full resolution, n in overview n - 1.
+    std::array<std::optional<int>, TILI_MAX_LAYERS> sourceLevels;
+
+    // The bands of a part of a plane; for the mask, the band whose mask it is.
+    std::vector<int> BandsOf(tili_part part, uint32_t plane) const;
+
+    // Sets the plan's nodata from the source's, once the bands are placed.
+    void FindNodata(GDALDataset &source);
+};
+
+// With `dimensions` (fastest first), the bands are the planes of a cube. False after an error.
+bool DrawBlueprint(GDALDataset &source, const Options &options,
+                   const std::vector<uint32_t> &dimensions, Blueprint &blueprint);
+
+// Warns of what the source has and the file will not.
+void WarnOfLosses(GDALDataset &source, const Blueprint &blueprint);
+
+bool HasPalette(GDALDataset &dataset);
+
+using Size = std::pair<uint32_t, uint32_t>;
+
+// Replaces the levels of a drawn blueprint. Its first overviews have the `given` sizes.
+bool ChooseLevels(GDALDataset &source, const Options &options, const std::vector<Size> &given,
+                  Blueprint &blueprint);
+
+} // namespace tili
+
+#endif

@@ -1,0 +1,134 @@
+#include "file/pam_item.h"
+
+#include "common/option_names.h"
+#include "common/xml.h"
+
+#include <algorithm>
+
+namespace tili
+{
+
+static constexpr const char *CONTENT_TYPE = "application/vnd.gdal.pam+xml";
+static constexpr int VERSION = 1;
+
+bool IsMetadataItem(const tili_item &item)
+{
+    return item.type == TILI_4CC("mime") && strcmp(item.content_type, CONTENT_TYPE) == 0;
+}
+
+const tili_item *FindDescribing(const tili_heif &heif, uint32_t image,
+                                bool (*isWanted)(const tili_item &))
+{
+    const tili_references links = tili_references_to(&heif, image, "cdsc");
+    for (size_t i = 0; i < links.count; i++)
+    {
+        const tili_item *item = tili_find_item(&heif, links.at[i].from);
+        if (item && isWanted(*item))
+            return item;
+    }
+    return nullptr;
+}
+
+// Each leaves `value` as it is if the attribute is absent, and fails if it is not valid.
+template <typename Number>
+static bool GetNumber(const CPLXMLNode &node, const char *name, int64_t low, int64_t high,
+                      Number &value)
+{
+    const char *text = CPLGetXMLValue(&node, name, nullptr);
+    const int64_t number =
+        text ? ParseInteger(text).value_or(low - 1) : static_cast<int64_t>(value);
+    value = static_cast<Number>(number);
+    return number >= low && number <= high;
+}
+
+template <typename Enum, size_t N>
+static bool GetChoice(const CPLXMLNode &node, const char *name, const Names<N> &names, Enum &value)
+{
+    const auto found = FindName(names, CPLGetXMLValue(&node, name, names[value]));
+    value = static_cast<Enum>(found.value_or(0));
+    return found.has_value();
+}
+
+static bool ParseStorage(const CPLXMLNode &node, Storage &storage)
+{
+    const std::string fill = FromBase64(CPLGetXMLValue(&node, "fill", ""));
+    storage.fill.assign(fill.begin(), fill.end());
+    return GetNumber(node, "nbits", 0, 64, storage.bits) &&
+           GetNumber(node, "alphaBand", 0, INT_MAX, storage.alphaBand) &&
+           GetNumber(node, "complexInteger", 0, 1, storage.complexInteger) &&
+           GetNumber(node, "bandsAsDimension", 0, 1, storage.bandsAsDimension) &&
+           GetNumber(node, "lossless", 0, 1, storage.lossless) &&
+           GetNumber(node, "sparse", 0, 1, storage.sparse) &&
+           GetNumber(node, "quality", 1, 100, storage.quality) &&
+           GetNumber(node, "effort", 1, 9, storage.effort) &&
+           GetChoice(node, "chroma", CHROMA_NAMES, storage.chroma) &&
+           GetChoice(node, "resampling", RESAMPLING_NAMES, storage.resampling);
+}
+
+bool ReadMetadataItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root,
+                      Storage &storage, tili_error *err)
+{
+    const tili_item *item = FindDescribing(heif, image, IsMetadataItem);
+    if (!item)
+        return true;
+    Buffer text;
+    if (!tili_item_load(&heif, item, &text, err))
+        return tili_fail_in(err, "the GDAL metadata item");
+    root = ParseXml(text.Text());
+    const CPLXMLNode *node = root ? CPLGetXMLNode(root.get(), "=PAMDataset.TILI") : nullptr;
+    const int64_t version =
+        node ? ParseInteger(CPLGetXMLValue(node, "version", "")).value_or(0) : 0;
+    if (version > VERSION)
+        return tili_fail(
+            err, TILI_UNSUPPORTED,
+            "the file has format version %s, and this driver reads up to %d; upgrade it",
+            std::to_string(version).c_str(), VERSION);
+    return (version == VERSION && ParseStorage(*node, storage)) ||
+           tili_fail(err, TILI_DAMAGED, "the GDAL metadata item is damaged");
+}
+
+CPLXMLTreeCloser NewMetadataRoot(const Storage &storage)
+{
+    CPLXMLTreeCloser root(CPLCreateXMLNode(nullptr, CXT_Element, "PAMDataset"));
+    CPLXMLNode *node = AddElement(root.get(), "TILI");
+    const auto addUnlessZero = [&](const char *name, int64_t value)
+    {
+        if (value)
+            AddAttribute(node, name, std::to_string(value));
+    };
+    addUnlessZero("version", VERSION);
+    addUnlessZero("nbits", storage.bits);
+    addUnlessZero("alphaBand", storage.alphaBand);
+    addUnlessZero("sparse", storage.sparse);
+    addUnlessZero("complexInteger", storage.complexInteger);
+    addUnlessZero("bandsAsDimension", storage.bandsAsDimension);
+    if (std::any_of(storage.fill.begin(), storage.fill.end(),
+                    [](uint8_t byte) { return byte != 0; }))
+        AddAttribute(node, "fill", ToBase64({storage.fill.begin(), storage.fill.end()}));
+    if (!storage.lossless)
+    {
+        AddAttribute(node, "lossless", "0");
+        AddAttribute(node, "quality", std::to_string(storage.quality));
+        AddAttribute(node, "chroma", CHROMA_NAMES[storage.chroma]);
+    }
+    AddAttribute(node, "effort", std::to_string(storage.effort));
+    AddAttribute(node, "resampling", RESAMPLING_NAMES[storage.resampling]);
+    return root;
+}
+
+bool SetMetadataItem(tili_heif &heif, uint32_t image, const CPLXMLNode &root, tili_error *err)
+{
+    if (!tili_heif_index(&heif, err))
+        return false;
+    if (const tili_item *old = FindDescribing(heif, image, IsMetadataItem))
+        tili_remove_item(&heif, old->id);
+    const Owned<char, VSIFree> text(CPLSerializeXMLTree(&root));
+    if (!text)
+        return tili_fail_memory(err);
+    const std::string xml = text.get();
+    return tili_within_limit(&heif.limits, TILI_MAX_BYTES, xml.size(), err) &&
+           tili_add_metadata_item(&heif, "mime", CONTENT_TYPE, SpanOf(xml), image, err) &&
+           tili_heif_index(&heif, err);
+}
+
+} // namespace tili

@@ -1,0 +1,44 @@
+// Our own 'mime' item: what HEIF has no box for, in GDAL's PAM XML. doc/format.md describes it.
+#ifndef TILI_PLUGIN_FILE_PAM_ITEM_H
+#define TILI_PLUGIN_FILE_PAM_ITEM_H
+
+#include "common/core.h"
+
+namespace tili
+{
+
+// How the bands are stored, as far as the boxes do not say. It is the <TILI> element.
+struct Storage
+{
+    std::vector<uint8_t> fill; // see tili_plan; empty for zeros
+    unsigned bits = 0;         // NBITS, or 0
+    unsigned alphaBand = 0;    // the number of the band that is an auxiliary item, or 0
+    bool complexInteger = false;
+    bool bandsAsDimension = false; // the one extra dimension only holds the bands
+
+    // For an update to code tiles as the first writer did.
+    bool lossless = true, sparse = false;
+    int quality = TILI_DEFAULT_QUALITY, effort = TILI_DEFAULT_EFFORT;
+    tili_chroma chroma = TILI_420;
+    tili_resampling resampling = TILI_AVERAGE;
+};
+
+bool IsMetadataItem(const tili_item &item);
+
+// The first wanted item that describes the image, or null.
+const tili_item *FindDescribing(const tili_heif &heif, uint32_t image,
+                                bool (*isWanted)(const tili_item &));
+
+// Leaves `root` null if the image has no such item.
+bool ReadMetadataItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root,
+                      Storage &storage, tili_error *err);
+
+// A root with the <TILI> element alone.
+CPLXMLTreeCloser NewMetadataRoot(const Storage &storage);
+
+// Replaces the image's item.
+bool SetMetadataItem(tili_heif &heif, uint32_t image, const CPLXMLNode &root, tili_error *err);
+
+} // namespace tili
+
+#endif

@@ -1,0 +1,54 @@
+// A file of GDAL's virtual file systems as the core's tili_io.
+#ifndef TILI_PLUGIN_IO_VSI_FILE_H
+#define TILI_PLUGIN_IO_VSI_FILE_H
+
+#include "io/range_cache.h"
+
+#include <mutex>
+
+namespace tili
+{
+
+using FileHandle = Owned<VSILFILE, VSIFCloseL>;
+
+class VsiFile
+{
+  public:
+    // `access` is that of fopen. Null after an error.
+    static std::unique_ptr<VsiFile> Open(const std::string &path, const char *access);
+
+    VsiFile(FileHandle handle, std::string path, bool writable);
+    ~VsiFile();
+    VsiFile(const VsiFile &) = delete;
+    VsiFile &operator=(const VsiFile &) = delete;
+
+    const tili_io *Io() const { return &m_io; }
+
+    // Call it once the header is parsed. Until then, GDAL's cache shares reads with Identify.
+    void BatchRemoteReads();
+
+    // Gives the handle back.
+    VSILFILE *Release();
+
+    // False if buffered data could not be written.
+    bool Close();
+
+  private:
+    bool Read(uint64_t offset, void *data, size_t size, tili_error *err);
+    bool Prefetch(const tili_range *ranges, size_t count, tili_error *err);
+    bool Write(uint64_t offset, const void *data, size_t size, tili_error *err);
+    bool Flush(tili_error *err);
+
+    VSIVirtualHandle *m_handle;
+    std::string m_path;
+    bool m_readsInParallel;
+    tili_io m_io{};
+
+    std::mutex m_lock;   // guards the handle's position and all below
+    uint64_t m_seen = 0; // how far from the start the file has been read without a gap
+    std::unique_ptr<RangeCache> m_remote;
+};
+
+} // namespace tili
+
+#endif

@@ -1,0 +1,228 @@
+#include "raster/band.h"
+
+#include "common/nodata.h"
+#include "raster/dataset.h"
+
+namespace tili
+{
+
+Band::Band(Level &level, int number, const Slot &slot) : m_level(level), m_slot(slot)
+{
+    const tili_image *image = Image();
+    const Storage *storage = level.Root().Source().OwnStorage();
+    poDS = &level;
+    nBand = number;
+    nBlockXSize = static_cast<int>(image->tile_width);
+    nBlockYSize = static_cast<int>(image->tile_height);
+    eDataType = DataTypeOf(image->format);
+    if (level.IsMask())
+        return;
+    if (storage && storage->complexInteger && image->format.bytes >= 4)
+        eDataType = image->format.bytes == 4 ? GDT_CInt16 : GDT_CInt32;
+
+    const unsigned bits = storage && storage->bits && slot.part == TILI_PART_IMAGE
+                              ? storage->bits
+                              : image->channels[slot.channel].bits;
+    if (bits < 8 * image->format.bytes)
+        GDALMajorObject::SetMetadataItem("NBITS", std::to_string(bits).c_str(), "IMAGE_STRUCTURE");
+    if (eDataType == GDT_Byte && image->format.number == TILI_SIGNED)
+        GDALMajorObject::SetMetadataItem("PIXELTYPE", "SIGNEDBYTE", "IMAGE_STRUCTURE");
+}
+
+bool Band::HasNodata()
+{
+    return NodataText(*this).has_value();
+}
+
+std::vector<Band *> Band::Siblings()
+{
+    // An alpha band of another image may lie among them.
+    const int channels = static_cast<int>(Image()->format.channels),
+              first = nBand - static_cast<int>(m_slot.channel);
+    std::vector<Band *> siblings;
+    for (int number = std::max(1, first - 1);
+         number <= std::min(m_level.GetRasterCount(), first + channels); number++)
+    {
+        Band &band = m_level.BandAt(number);
+        if (band.m_slot.part == m_slot.part && band.m_slot.plane == m_slot.plane)
+            siblings.push_back(&band);
+    }
+    return siblings;
+}
+
+CPLErr Band::IReadBlock(int column, int row, void *data)
+{
+    return Guarded(false, [&] { return m_level.ReadBlock(*this, column, row, data); }) ? CE_None
+                                                                                       : CE_Failure;
+}
+
+CPLErr Band::IWriteBlock(int column, int row, void *data)
+{
+    Dataset &root = m_level.Root();
+    return root.TakesPixels() &&
+                   Guarded(false,
+                           [&] { return root.Editing()->Stage().Put(*this, column, row, data); })
+               ? CE_None
+               : CE_Failure;
+}
+
+CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
+                       int bufferWidth, int bufferHeight, GDALDataType type, GSpacing pixelSpace,
+                       GSpacing lineSpace, GDALRasterIOExtraArg *extra)
+{
+    const auto generic = [&]
+    {
+        return GDALPamRasterBand::IRasterIO(direction, x, y, width, height, data, bufferWidth,
+                                            bufferHeight, type, pixelSpace, lineSpace, extra);
+    };
+    if (direction == GF_Write)
+        return m_level.Admits(nBand, {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace})
+                   ? generic()
+                   : CE_Failure;
+    if (!m_level.RefreshOverviews(x, y, width, height, bufferWidth, bufferHeight))
+        return CE_Failure;
+    return Guarded(CE_Failure,
+                   [&]
+                   {
+                       return m_level.Read({WindowOf(x, y, width, height),
+                                            data,
+                                            bufferWidth,
+                                            bufferHeight,
+                                            type,
+                                            {nBand},
+                                            pixelSpace,
+                                            lineSpace,
+                                            0,
+                                            extra},
+                                           generic);
+                   });
+}
+
+CPLErr Band::AdviseRead(int x, int y, int width, int height, int bufferWidth, int bufferHeight,
+                        GDALDataType type, StringList options)
+{
+    return m_level.AdviseRead(x, y, width, height, bufferWidth, bufferHeight, type, 1, &nBand,
+                              options);
+}
+
+int Band::GetOverviewCount()
+{
+    const Editor *editor = m_level.Root().Editing();
+    if (m_level.Layer() != 0 || (editor && editor->HidesOverviews()))
+        return 0;
+    const int count = m_level.Root().OverviewCount();
+    return count || m_level.IsMask() ? count : GDALPamRasterBand::GetOverviewCount();
+}
+
+GDALRasterBand *Band::GetOverview(int index)
+{
+    if (index < 0 || index >= GetOverviewCount())
+        return nullptr;
+    Dataset &root = m_level.Root();
+    if (root.OverviewCount() == 0)
+        return GDALPamRasterBand::GetOverview(index);
+    return Guarded<GDALRasterBand *>(
+        nullptr,
+        [&]
+        {
+            Level &overview = root.LevelAt(index + 1);
+            if (!m_level.IsMask())
+                return overview.GetRasterBand(nBand);
+            return overview
+                .GetRasterBand(
+                    static_cast<int>(m_slot.plane * root.Source().Image()->format.channels) + 1)
+                ->GetMaskBand();
+        });
+}
+
+int Band::GetMaskFlags()
+{
+    Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); });
+    return !mask                         ? GDALPamRasterBand::GetMaskFlags()
+           : mask->GetRasterCount() == 1 ? GMF_PER_DATASET
+                                         : 0;
+}
+
+GDALRasterBand *Band::GetMaskBand()
+{
+    Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); });
+    return !mask ? GDALPamRasterBand::GetMaskBand()
+                 : mask->GetRasterBand(
+                       mask->GetRasterCount() == 1 ? 1 : static_cast<int>(m_slot.plane) + 1);
+}
+
+int Band::IGetDataCoverageStatus(int x, int y, int width, int height, int stopAt, double *percent)
+{
+    const unsigned stopMask =
+        (stopAt & GDAL_DATA_COVERAGE_STATUS_DATA ? ~(1U << TILI_TILE_BLANK) : 0) |
+        (stopAt & GDAL_DATA_COVERAGE_STATUS_EMPTY ? 1U << TILI_TILE_BLANK : 0);
+    std::array<uint64_t, 3> pixels{};
+    tili_error err{};
+    if (width == 0 || height == 0 || m_level.Root().HasUnsavedPixels() ||
+        !tili_count_states(Image(), m_slot.plane, WindowOf(x, y, width, height), stopMask,
+                           pixels.data(), &err))
+        return GDALPamRasterBand::IGetDataCoverageStatus(x, y, width, height, stopAt, percent);
+    const uint64_t data = pixels[TILI_TILE_CODED] + pixels[TILI_TILE_COARSER];
+    if (percent)
+        *percent = 100.0 * static_cast<double>(data) / width / height;
+    return (data ? GDAL_DATA_COVERAGE_STATUS_DATA : 0) |
+           (pixels[TILI_TILE_BLANK] ? GDAL_DATA_COVERAGE_STATUS_EMPTY : 0);
+}
+
+// Null for a blank tile, and for one that is not a single stretch of the file.
+const char *Band::BlockPosition(const char *name)
+{
+    const CPLStringList words(CSLTokenizeString2(name, "_", 0));
+    tili_image *image = Image();
+    if (words.size() != 4 || !(EQUAL(words[1], "OFFSET") || EQUAL(words[1], "SIZE")) ||
+        !image->ops->locate || image->ops->load || m_level.Root().Source().IsEmbedded())
+        return nullptr;
+    const int64_t column = ParseInteger(words[2]).value_or(-1),
+                  row = ParseInteger(words[3]).value_or(-1);
+    if (column < 0 || row < 0 || column >= image->columns || row >= image->rows)
+        return nullptr;
+    tili_tile tile{};
+    tili_range_list ranges{};
+    tili_error err{};
+    const bool ok =
+        image->ops->locate(image,
+                           tili_tile_index(image, m_slot.plane, static_cast<uint32_t>(column),
+                                           static_cast<uint32_t>(row)),
+                           &tile, &err) &&
+        (tile.state != TILI_TILE_CODED ||
+         tili_item_locate(image->heif, tile.item, tile.range, &ranges, &err));
+    const Owned<tili_range, free> owner(ranges.at);
+    if (!ok)
+        Report(err, m_level.Root().Source().Path());
+    return ok && ranges.count == 1
+               ? CPLSPrintf(CPL_FRMT_GUIB,
+                            static_cast<GUIntBig>(EQUAL(words[1], "SIZE") ? ranges.at->size
+                                                                          : ranges.at->offset))
+               : nullptr;
+}
+
+const char *Band::GetMetadataItem(const char *name, const char *domain)
+{
+    if (name && domain && EQUAL(domain, DRIVER_NAME) && EQUAL(name, "JPEG_PREFIX"))
+    {
+        const tili_coding &coding = Image()->coding;
+        m_answer = coding.compress == TILI_JPEG
+                       ? Owned<char, VSIFree>(CPLBinaryToHex(static_cast<int>(coding.config.size),
+                                                             coding.config.data))
+                             .get()
+                       : "";
+        return m_answer.empty() ? nullptr : m_answer.c_str();
+    }
+    // Programs written for GTiff ask in its domain.
+    const bool aboutBlock = name && domain &&
+                            (EQUAL(domain, DRIVER_NAME) || EQUAL(domain, "TIFF")) &&
+                            STARTS_WITH_CI(name, "BLOCK_");
+    return aboutBlock ? BlockPosition(name) : GDALPamRasterBand::GetMetadataItem(name, domain);
+}
+
+GDALRasterBand &OverviewBand::Full() const
+{
+    return *Owner().Root().GetRasterBand(nBand);
+}
+
+} // namespace tili

@@ -1,0 +1,325 @@
+#include "raster/dataset.h"
+
+#include "cube/cube.h"
+#include "metadata/georeferencing.h"
+#include "metadata/heif_metadata.h"
+#include "metadata/pam_xml.h"
+#include "raster/band.h"
+#include "vector/regions.h"
+
+#include <utility>
+
+namespace tili
+{
+
+static std::unique_ptr<VsiFile> OpenFile(GDALOpenInfo &info, const Target &target)
+{
+    const bool writable = info.eAccess == GA_Update;
+    if (info.fpL)
+        return std::make_unique<VsiFile>(FileHandle(std::exchange(info.fpL, nullptr)), target.path,
+                                         writable);
+    return VsiFile::Open(target.path, writable ? "r+b" : "rb");
+}
+
+static bool CheckIsUpdatable(const Container &source)
+{
+    return !source.IsEmbedded() ||
+           Refuse(
+               "%s: a HEIF file inside a JPEG cannot be updated; copy it out with gdal_translate",
+               source.Path().c_str());
+}
+
+// ogrinfo tries an update first, and then shows its error even for a file without regions.
+static bool CheckOpensAsVectorOnly(const GDALOpenInfo &info, bool hasLayers)
+{
+    if (!hasLayers)
+        return info.nOpenFlags & GDAL_OF_VERBOSE_ERROR &&
+               Refuse("%s has no regions; open it as a raster", info.pszFilename);
+    return info.eAccess == GA_ReadOnly ||
+           Refuse("%s: only the raster can be updated; to change regions, copy the file with -co "
+                  "REGIONS",
+                  info.pszFilename);
+}
+
+GDALDataset *Dataset::Open(GDALOpenInfo *info)
+{
+    if (!Identify(info))
+        return nullptr;
+    const auto target = ParseTarget(info->pszFilename);
+    if (!target)
+        return nullptr;
+    auto source = Container::Open(OpenFile(*info, *target), *target, info->papszOpenOptions);
+    if (!source)
+        return nullptr;
+    const tili_error &skipped = source->Pyramid().skipped;
+    if (skipped.status != TILI_OK)
+        CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s",
+                 target->path.c_str(), skipped.message);
+
+    if (info->eAccess == GA_Update && !CheckIsUpdatable(*source))
+        return nullptr;
+    std::unique_ptr<Dataset> dataset(new Dataset(std::move(source), *info));
+    if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER)
+        return OpenCube(std::move(dataset));
+    // Layers point into the model, which an update replaces.
+    const bool isRaster = info->nOpenFlags & GDAL_OF_RASTER;
+    if (info->nOpenFlags & GDAL_OF_VECTOR && (info->eAccess == GA_ReadOnly || !isRaster) &&
+        !OpenRegionLayers(*dataset, info->papszOpenOptions, dataset->m_layers))
+        return nullptr;
+    if (!isRaster && !CheckOpensAsVectorOnly(*info, !dataset->m_layers.empty()))
+        return nullptr;
+    return dataset.release();
+}
+
+static GDALColorInterp InterpretationOf(const Band &band)
+{
+    if (band.Where().part == TILI_PART_ALPHA)
+        return GCI_AlphaBand;
+    switch (band.Image()->channels[band.Where().channel].role)
+    {
+        case TILI_GREY:
+        case TILI_LUMA:
+            return band.Where().plane == 0 && band.Where().channel == 0 ? GCI_GrayIndex
+                                                                        : GCI_Undefined;
+        case TILI_RED:
+            return GCI_RedBand;
+        case TILI_GREEN:
+            return GCI_GreenBand;
+        case TILI_BLUE:
+            return GCI_BlueBand;
+        case TILI_ALPHA:
+            return GCI_AlphaBand;
+        case TILI_CYAN:
+            return GCI_CyanBand;
+        case TILI_MAGENTA:
+            return GCI_MagentaBand;
+        case TILI_YELLOW:
+            return GCI_YellowBand;
+        case TILI_BLACK:
+            return GCI_BlackBand;
+        default:
+            return GCI_Undefined;
+    }
+}
+
+Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info)
+    : Level(*this), m_source(std::move(source))
+{
+    eAccess = info.eAccess;
+    Dataset::SetDescription(info.pszFilename);
+    KeepStateInPam();
+    try
+    {
+        Load(info);
+    }
+    catch (...)
+    {
+        nPamFlags |= GPF_NOSAVE; // or PAM's destructor would write a sidecar
+        throw;
+    }
+    nPamFlags &= ~GPF_DIRTY;
+    if (eAccess == GA_Update)
+        m_editor = std::make_unique<Editor>(*this, info.papszOpenOptions);
+}
+
+void Dataset::Load(const GDALOpenInfo &info)
+{
+    AddBands(m_source->Slots());
+    for (int number = 1; number <= nBands; number++)
+        BandAt(number).SetColorInterpretation(InterpretationOf(BandAt(number)));
+    ApplyPam(m_source->Metadata(), *this);
+    LoadItemMetadata(*m_source, *this);
+    DescribePlanes(*this);
+    LoadSidecars(info);
+    DescribeStructure();
+}
+
+// Layers and blocks point into the container, which goes before the base class does.
+Dataset::~Dataset()
+{
+    m_layers.clear();
+    Dataset::FlushCache(true);
+    m_overviews.clear();
+}
+
+void Dataset::DescribeStructure()
+{
+    const auto set = [&](const char *name, const char *value)
+    { GDALMajorObject::SetMetadataItem(name, value, "IMAGE_STRUCTURE"); };
+    const tili_image *image = m_source->Image();
+    const tili_compress compress = image->coding.compress;
+    set("CODEC", tili_codec_of(compress)->name);
+    set("ITEM_TYPE", tili_4cc_text(image->item->type).text);
+    // rasterio's profile fails on a COMPRESSION that GeoTIFF does not have. And it has no LOSSLESS,
+    // so a copy made with the profile of lossless JPEG 2000 would be lossy.
+    const Storage *storage = m_source->OwnStorage();
+    if (compress == TILI_DEFLATE || compress == TILI_JPEG ||
+        (compress == TILI_JPEG2000 && storage && !storage->lossless))
+        set("COMPRESSION", tili_codec_of(compress)->name);
+    if (storage)
+    {
+        set("COMPRESSION_REVERSIBILITY", storage->lossless ? "LOSSLESS" : "LOSSY");
+        set("EFFORT", std::to_string(storage->effort).c_str());
+        set("OVERVIEW_RESAMPLING", RESAMPLING_NAMES[storage->resampling]);
+        if (!storage->lossless)
+        {
+            set("QUALITY", std::to_string(storage->quality).c_str());
+            set("CHROMA_SUBSAMPLING", CHROMA_NAMES[storage->chroma]);
+        }
+    }
+    CPLStringList subdatasets = !m_source->IsMainImage()
+                                    ? CPLStringList()
+                                    : ListSubdatasets(m_source->Heif(), m_source->Path());
+    if (!subdatasets.empty())
+        GDALMajorObject::SetMetadata(subdatasets.List(), "SUBDATASETS");
+}
+
+// Looking for a sidecar of a remote file would cost a request for each possible name.
+void Dataset::LoadSidecars(const GDALOpenInfo &info)
+{
+    const std::string &path = m_source->Path();
+    const bool isSubdataset = !m_source->IsMainImage();
+    if (!CPLFetchBool(info.papszOpenOptions, "SIDECARS", VSIIsLocal(path.c_str())))
+    {
+        nPamFlags |= GPF_NOSAVE;
+        return;
+    }
+    SetPhysicalFilename(path.c_str());
+    if (isSubdataset)
+        SetSubdatasetName(strrchr(info.pszFilename, ':') + 1);
+    oOvManager.Initialize(this, isSubdataset ? ":::VIRTUAL:::" : path.c_str());
+    if (nPamFlags & GPF_NOSAVE)
+        return;
+
+    // A sidecar wins where it says something, but PAM clears what it does not mention.
+    struct Own
+    {
+        std::string description, unit;
+        double scale, offset;
+    };
+
+    std::vector<Own> before;
+    for (GDALRasterBand *band : GetBands())
+        before.push_back(
+            {band->GetDescription(), band->GetUnitType(), band->GetScale(), band->GetOffset()});
+    TryLoadXML();
+    for (GDALRasterBand *band : GetBands())
+    {
+        const Own &own = before[band->GetBand() - 1];
+        if (!*band->GetDescription())
+            band->SetDescription(own.description.c_str());
+        if (!*band->GetUnitType())
+            band->SetUnitType(own.unit.c_str());
+        if (band->GetScale() == 1 && band->GetOffset() == 0 && (own.scale != 1 || own.offset != 0))
+        {
+            band->SetScale(own.scale);
+            band->SetOffset(own.offset);
+        }
+    }
+}
+
+Level &Dataset::LevelAt(unsigned layer)
+{
+    if (layer == 0)
+        return *this;
+    if (m_overviews.size() < layer)
+        m_overviews.resize(layer);
+    std::unique_ptr<Level> &overview = m_overviews[layer - 1];
+    if (!overview)
+        overview = std::make_unique<Level>(*this, layer, m_source->Slots());
+    return *overview;
+}
+
+void Dataset::NeedGeoreferencing() const
+{
+    auto &self = const_cast<Dataset &>(*this);
+    if (std::exchange(self.m_hasGeoreferencing, true))
+        return;
+    const int flags = nPamFlags;
+    self.m_isLoadingGeoreferencing = true;
+    // After an exception, the next call tries again.
+    const auto hasCrs = Guarded<std::optional<bool>>(
+        std::nullopt, [&] { return LoadGeoreferencing(*m_source, self); });
+    self.m_isLoadingGeoreferencing = false;
+    self.m_hasGeoreferencing = hasCrs.has_value();
+    self.m_lacksOwnCrs = !hasCrs.value_or(false);
+    self.nPamFlags = flags;
+}
+
+const OGRSpatialReference *Dataset::GetSpatialRef() const
+{
+    NeedGeoreferencing();
+    return Level::GetSpatialRef();
+}
+
+CPLErr Dataset::SetSpatialRef(const OGRSpatialReference *crs)
+{
+    NeedGeoreferencing();
+    m_lacksOwnCrs = false;
+    return Level::SetSpatialRef(crs);
+}
+
+CPLErr Dataset::GetGeoTransform(TransformOut transform) TILI_CONST_SINCE_3_12
+{
+    NeedGeoreferencing();
+    return Level::GetGeoTransform(transform);
+}
+
+CPLErr Dataset::SetGeoTransform(TransformIn transform)
+{
+    NeedGeoreferencing();
+    const CPLErr status = Level::SetGeoTransform(transform);
+    if (!m_isLoadingGeoreferencing)
+        DropGcps();
+    return status;
+}
+
+int Dataset::GetGCPCount()
+{
+    NeedGeoreferencing();
+    return Level::GetGCPCount();
+}
+
+const GDAL_GCP *Dataset::GetGCPs()
+{
+    NeedGeoreferencing();
+    return Level::GetGCPs();
+}
+
+const OGRSpatialReference *Dataset::GetGCPSpatialRef() const
+{
+    NeedGeoreferencing();
+    return Level::GetGCPSpatialRef();
+}
+
+CPLErr Dataset::SetGCPs(int count, const GDAL_GCP *gcps, const OGRSpatialReference *crs)
+{
+    NeedGeoreferencing();
+    m_lacksOwnCrs = m_lacksOwnCrs && !crs;
+    if (count > 0 && !m_isLoadingGeoreferencing)
+        DropGeoTransform();
+    return Level::SetGCPs(count, gcps, crs);
+}
+
+const char *Dataset::GetMetadataItem(const char *name, const char *domain)
+{
+    if (name && domain && EQUAL(domain, "_DEBUG_") && EQUAL(name, "DECODED_TILES"))
+        return CPLSPrintf(CPL_FRMT_GUIB,
+                          static_cast<GUIntBig>(tili_reader_decoded(m_source->Reader())));
+    return Level::GetMetadataItem(name, domain);
+}
+
+char **Dataset::GetFileList()
+{
+    // Without sidecars, PAM would still look for one.
+    if (!oOvManager.IsInitialized() && !VSIIsLocal(m_source->Path().c_str()))
+        return CSLAddString(nullptr, m_source->Path().c_str());
+    return Level::GetFileList();
+}
+
+TILI_CONST_SINCE_3_12 OGRLayer *Dataset::GetLayer(int index) TILI_CONST_SINCE_3_12
+{
+    return index >= 0 && index < GetLayerCount() ? m_layers[index].get() : nullptr;
+}
+
+} // namespace tili

@@ -1,0 +1,85 @@
+// The dataset that GDAL opens: the full resolution, with its metadata, overviews and layers.
+#ifndef TILI_PLUGIN_RASTER_DATASET_H
+#define TILI_PLUGIN_RASTER_DATASET_H
+
+#include "raster/level.h"
+#include "update/file_updater.h"
+
+#include "ogrsf_frmts.h"
+
+namespace tili
+{
+
+class Dataset final : public Level
+{
+  public:
+    static GDALDataset *Open(GDALOpenInfo *info);
+    ~Dataset() override;
+
+    Container &Source() const { return *m_source; }
+
+    int OverviewCount() const { return static_cast<int>(m_source->Pyramid().count) - 1; }
+
+    // Layer 0 is this dataset.
+    Level &LevelAt(unsigned layer);
+
+    // Null unless the file is open for update.
+    Editor *Editing() const { return m_editor.get(); }
+
+    // Call it before pixels are written. False after an error.
+    bool TakesPixels();
+
+    bool HasUnsavedPixels() const { return m_hasUnsavedPixels; }
+
+    bool FlushBlocks();
+    bool SavePixels();
+
+    // Follows a change to the file. Overviews that are gone from it are destroyed.
+    bool Reload();
+
+    FlushResult FlushCache(bool closing) override;
+    CPLErr CreateMaskBand(int flags) override;
+
+    // Parsing a CRS takes longer than all the rest of opening, so these load on first use.
+    const OGRSpatialReference *GetSpatialRef() const override;
+    CPLErr SetSpatialRef(const OGRSpatialReference *crs) override;
+    CPLErr GetGeoTransform(TransformOut transform) TILI_CONST_SINCE_3_12 override;
+    CPLErr SetGeoTransform(TransformIn transform) override;
+    int GetGCPCount() override;
+    const GDAL_GCP *GetGCPs() override;
+    const OGRSpatialReference *GetGCPSpatialRef() const override;
+    using Level::SetGCPs;
+    CPLErr SetGCPs(int count, const GDAL_GCP *gcps, const OGRSpatialReference *crs) override;
+
+    const char *GetMetadataItem(const char *name, const char *domain) override;
+    char **GetFileList() override;
+
+    int GetLayerCount() TILI_CONST_SINCE_3_12 override { return static_cast<int>(m_layers.size()); }
+
+    TILI_CONST_SINCE_3_12 OGRLayer *GetLayer(int index) TILI_CONST_SINCE_3_12 override;
+
+  private:
+    Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info);
+    void Load(const GDALOpenInfo &info);
+    void DescribeStructure();
+    void LoadSidecars(const GDALOpenInfo &info);
+    void NeedGeoreferencing() const;
+    void DropGeoTransform();
+    void DropGcps();
+    bool CheckCrsSurvives();
+    bool SaveEdits();
+    CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int bandCount,
+                           const int *bands, GDALProgressFunc progress, void *progressData,
+                           CSLConstList options) override;
+
+    std::unique_ptr<Container> m_source;
+    std::vector<std::unique_ptr<Level>> m_overviews; // null until used
+    std::vector<std::unique_ptr<OGRLayer>> m_layers;
+    std::unique_ptr<Editor> m_editor;
+    bool m_hasGeoreferencing = false, m_isLoadingGeoreferencing = false, m_lacksOwnCrs = false;
+    bool m_hasUnsavedPixels = false;
+};
+
+} // namespace tili
+
+#endif
