@@ -3,7 +3,8 @@
 #include "create/staged_dataset.h"
 #include "encode/options.h"
 #include "host_check.h"
-#include "raster/dataset.h"
+#include "open.h"
+#include "vector/regions.h"
 
 extern "C" __attribute__((visibility("default"))) void GDALRegister_TILI();
 
@@ -39,6 +40,7 @@ void GDALRegister_TILI()
     auto *driver = new GDALDriver;
     driver->SetDescription(tili::DRIVER_NAME);
     driver->SetMetadataItem(GDAL_DMD_LONGNAME, "Tiled HEIF");
+    driver->SetMetadataItem(GDAL_DMD_HELPTOPIC, "drivers/raster/tili.html");
     driver->SetMetadataItem(GDAL_DMD_EXTENSION, "heif");
     driver->SetMetadataItem(GDAL_DMD_MIMETYPE, "image/heif");
     driver->SetMetadataItem("TILI_VERSION", TILI_VERSION);
@@ -47,11 +49,17 @@ void GDALRegister_TILI()
                                    GDAL_DCAP_COORDINATE_EPOCH, GDAL_DMD_SUBDATASETS})
         driver->SetMetadataItem(capability, "YES");
     driver->SetMetadataItem(GDAL_DMD_CREATIONDATATYPES, DataTypeNames().c_str());
-    driver->SetMetadataItem(GDAL_DMD_CREATIONOPTIONLIST, tili::CreationOptionList().c_str());
-    driver->SetMetadataItem(GDAL_DMD_OPENOPTIONLIST, tili::OpenOptionList().c_str());
+    driver->SetMetadataItem(GDAL_DMD_CREATIONOPTIONLIST,
+                            ("<CreationOptionList>" + tili::RasterCreationOptions() +
+                             tili::REGION_CREATION_OPTIONS + "</CreationOptionList>")
+                                .c_str());
+    driver->SetMetadataItem(GDAL_DMD_OPENOPTIONLIST,
+                            ("<OpenOptionList>" + tili::RasterOpenOptions() +
+                             tili::REGION_OPEN_OPTIONS + "</OpenOptionList>")
+                                .c_str());
     driver->pfnIdentify = tili::Identify;
     driver->pfnOpen = [](GDALOpenInfo *info)
-    { return tili::Guarded<GDALDataset *>(nullptr, [&] { return tili::Dataset::Open(info); }); };
+    { return tili::Guarded<GDALDataset *>(nullptr, [&] { return tili::Open(info); }); };
     driver->pfnCreate = tili::Create;
     driver->pfnCreateCopy = tili::CreateCopy;
 #if TILI_GDAL_AT_LEAST(3, 8)

@@ -38,7 +38,7 @@ watched_python() {
 a_leak_is_seen() {
     local verdict
     verdict=$(watched_python autotest/fuzz/leak.py) && return 1
-    grep -q "tili::Dataset::Open" <<<"$verdict"
+    grep -q "tili::Open" <<<"$verdict"
 }
 
 suite() {

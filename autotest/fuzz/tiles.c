@@ -34,10 +34,10 @@ static void visit_pyramid(const tili_heif *heif, uint32_t id)
 {
     tili_pyramid pyramid = {0};
     const bool ok = tili_open_pyramid(heif, id, &pyramid, IGNORED);
-    for (unsigned layer = 0; ok && layer < pyramid.count; layer++)
+    for (unsigned level = 0; ok && level < pyramid.count; level++)
         for (int part = 0; part < TILI_PART_COUNT; part++)
-            if (pyramid.layers[layer].parts[part])
-                visit_image(pyramid.layers[layer].parts[part]);
+            if (pyramid.levels[level].parts[part])
+                visit_image(pyramid.levels[level].parts[part]);
     tili_pyramid_free(&pyramid);
 }
 

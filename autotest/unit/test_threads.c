@@ -105,7 +105,7 @@ static bool read_file(tili_span file, tili_error *err)
     CHECK(heif && tili_open_pyramid(heif, tili_main_image(heif), &pyramid, err));
     CHECK(pyramid.count == 4);
     const bool ok =
-        tili_run_jobs(2, 2, read_and_compare, pyramid.layers[0].parts[TILI_PART_IMAGE], err);
+        tili_run_jobs(2, 2, read_and_compare, pyramid.levels[0].parts[TILI_PART_IMAGE], err);
     tili_pyramid_free(&pyramid);
     tili_heif_destroy(heif);
     return ok;

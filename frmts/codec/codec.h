@@ -33,6 +33,14 @@ typedef struct tili_codec
 } tili_codec;
 
 const tili_codec *tili_codec_of(tili_compress compress);
+
+/* Whether a tile holds samples of any type in any number of channels, as 'unci' does. The other
+ * codecs code pictures: one or three channels of small integers. */
+static inline bool tili_holds_any_samples(tili_compress compress)
+{
+    return tili_codec_of(compress)->max_bits == 0;
+}
+
 bool tili_is_coded_type(uint32_t item_type);
 
 /* All that is needed to decode a tile, besides its bytes. The spans point into the file's model. */

@@ -69,7 +69,7 @@ bool tili_coding_take(tili_coding *coding, tili_box property, tili_error *err)
         take_colour(coding, &cursor);
     else if (property.type == TILI_4CC("pixi"))
         return take_pixi(coding, property.payload, err);
-    else if (property.type == TILI_4CC("cmpC") && !codec->max_bits &&
+    else if (property.type == TILI_4CC("cmpC") && tili_holds_any_samples(coding->compress) &&
              !take_compression(coding, &cursor, err))
         return false;
     return tili_cursor_check(&cursor, tili_4cc_text(property.type).text, err);
@@ -142,7 +142,7 @@ void tili_coding_channels(const tili_coding *coding, tili_channel *channels)
     const unsigned count = coding->format.channels;
     tili_unci_layout layout;
     tili_error ignored = {0};
-    const bool is_unci = !tili_codec_of(coding->compress)->max_bits &&
+    const bool is_unci = tili_holds_any_samples(coding->compress) &&
                          tili_parse_unci_layout(coding, &layout, &ignored);
     for (unsigned c = 0; c < count; c++)
     {

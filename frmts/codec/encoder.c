@@ -69,7 +69,7 @@ static void describe_output(tili_encoder *encoder)
                             .height = encoding->height,
                             .format = encoding->format,
                             .config = tili_buffer_span(&encoder->config)};
-    if (tili_codec_of(encoding->compress)->max_bits)
+    if (!tili_holds_any_samples(encoding->compress))
     {
         coding->colour = tili_full_range(tili_matrix_of(encoding));
         return;

@@ -1,4 +1,4 @@
-/* The images that make up one layer: the picture, and its auxiliary ('auxl') items. */
+/* The images that make up one level: the picture, and its auxiliary ('auxl') items. */
 #ifndef TILI_IMAGE_AUXILIARY_H
 #define TILI_IMAGE_AUXILIARY_H
 

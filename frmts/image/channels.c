@@ -9,7 +9,7 @@
 
 static bool is_unci(const tili_image *image)
 {
-    return !tili_codec_of(image->coding.compress)->max_bits;
+    return tili_holds_any_samples(image->coding.compress);
 }
 
 /* Finds the entry of each channel, or NULL. For 'unci' the entries follow the stored components. */

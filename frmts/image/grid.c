@@ -2,7 +2,7 @@
 #include "image/grid.h"
 
 #include "image/auxiliary.h"
-#include "image/open.h"
+#include "image/kind.h"
 #include "image/overlay.h"
 #include "image/transform.h"
 

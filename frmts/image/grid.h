@@ -2,7 +2,7 @@
 #ifndef TILI_IMAGE_GRID_H
 #define TILI_IMAGE_GRID_H
 
-#include "image/open.h"
+#include "image/kind.h"
 
 /* A grid has at most this many columns and rows, and one reference lists all its tiles. */
 enum

@@ -2,7 +2,7 @@
  * published form this reads the 2014 draft, whose items have no properties: 'tgif' gives the
  * positions, and an 'hvcC' item the configuration. */
 #include "codec/hevc_part.h"
-#include "image/open.h"
+#include "image/kind.h"
 #include "image/overlay.h"
 
 typedef struct tile_image
@@ -180,15 +180,15 @@ static bool open_picture(tili_image *image, tili_opening opening, tili_error *er
         return tili_fail(err, TILI_DAMAGED, "it has more tile items than HEVC has tiles");
     for (size_t i = 0; i < tiles.count; i++)
     {
-        tili_placement *layer = tili_add_layer(image, opening, tiles.at[i].from, err);
-        if (!layer)
+        tili_placement *placement = tili_place_input(image, opening, tiles.at[i].from, err);
+        if (!placement)
             return false;
-        if (layer->image->ops != &TILE_OPS)
+        if (placement->image->ops != &TILE_OPS)
             return tili_fail(err, TILI_UNSUPPORTED, "item %u is not a plain 'hvt1' item",
                              tiles.at[i].from);
-        const tile_image *tile = (tile_image *)layer->image;
-        layer->x = tile->place.x;
-        layer->y = tile->place.y;
+        const tile_image *tile = (tile_image *)placement->image;
+        placement->x = tile->place.x;
+        placement->y = tile->place.y;
     }
     const tile_image *first = (tile_image *)image->inputs[0];
     image->width = first->part.picture_size[0];

@@ -14,7 +14,7 @@ typedef enum tili_tile_state
 {
     TILI_TILE_CODED,
     TILI_TILE_BLANK,
-    TILI_TILE_COARSER /* take the pixels from a coarser layer */
+    TILI_TILE_COARSER /* take the pixels from a coarser level */
 } tili_tile_state;
 
 typedef struct tili_tile
@@ -68,7 +68,7 @@ struct tili_image
 
     /* What the image's user knows beyond the item. None is owned. */
     tili_image *coarser;
-    bool lost_coarser;    /* the next coarser layer did not open */
+    bool lost_coarser;    /* the next coarser level did not open */
     const uint8_t *fill;  /* of blank tiles: a sample per channel and plane; NULL for zeros */
     tili_image *validity; /* says which samples are exactly `fill`; see tili_validity_code */
     unsigned used_bits;   /* lossy coding may overshoot them; 0 for all */

@@ -1,4 +1,4 @@
-#include "image/open.h"
+#include "image/kind.h"
 
 #include "image/auxiliary.h"
 #include "image/channels.h"
@@ -23,7 +23,7 @@ static const tili_image_kind *kind_of(uint32_t type)
         const tili_image_kind *kind;
     } KINDS[] = {{"tili", &tili_tili_kind},     {"grid", &tili_grid_kind},
                  {"unci", &tili_unci_kind},     {"iovl", &tili_overlay_kind},
-                 {"iden", &tili_identity_kind}, {"cfen", &tili_enhanced_kind},
+                 {"iden", &tili_identity_kind}, {"cfen", &tili_cfen_kind},
                  {"tmap", &tili_tone_map_kind}, {"hvt1", &tili_hevc_tile_kind}};
 
     for (size_t i = 0; i < TILI_COUNT(KINDS); i++)
@@ -155,7 +155,7 @@ static tili_image *open_item(tili_opening opening, const tili_item *item, tili_e
     const tili_limits *limits = &opening.heif->limits;
     if (!tili_within_limit(limits, TILI_MAX_NESTING, opening.depth++, err) ||
         !tili_within_share(limits, TILI_MAX_ITEMS, ITEMS_PER_INPUT, ++opening.spent->images,
-                           "layers and inputs of one image", err) ||
+                           "levels and inputs of one image", err) ||
         !tili_check_auxiliaries(opening.heif, item->id, err) ||
         !tili_check_item_properties(opening.heif, item->id, err) ||
         !tili_item_check(opening.heif, item, err))

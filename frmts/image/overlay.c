@@ -6,11 +6,12 @@
 
 #include <stdlib.h>
 
-static void blend_channel(const tili_placement *layer, const uint8_t *colour, const uint8_t *alpha,
-                          tili_rect part, tili_view view, unsigned c)
+static void blend_channel(const tili_placement *placement, const uint8_t *colour,
+                          const uint8_t *alpha, tili_rect part, tili_view view, unsigned c)
 {
-    const unsigned bytes = layer->image->format.bytes, alpha_bytes = layer->alpha->format.bytes;
-    const uint64_t opaque = (1U << layer->alpha->format.bits) - 1;
+    const unsigned bytes = placement->image->format.bytes,
+                   alpha_bytes = placement->alpha->format.bytes;
+    const uint64_t opaque = (1U << placement->alpha->format.bits) - 1;
     for (uint32_t y = 0; y < part.height; y++)
     {
         uint8_t *to = tili_view_row(view, c, y);
@@ -28,16 +29,16 @@ static void blend_channel(const tili_placement *layer, const uint8_t *colour, co
     }
 }
 
-static bool blend(const tili_placement *layer, tili_reader *reader, tili_rect part, tili_view view,
-                  tili_error *err)
+static bool blend(const tili_placement *placement, tili_reader *reader, tili_rect part,
+                  tili_view view, tili_error *err)
 {
-    const tili_format format = layer->image->format;
-    uint8_t *colour = tili_read_planes(reader, layer->image, 0, part, err);
-    uint8_t *alpha = colour ? tili_read_planes(reader, layer->alpha, 0, part, err) : NULL;
+    const tili_format format = placement->image->format;
+    uint8_t *colour = tili_read_planes(reader, placement->image, 0, part, err);
+    uint8_t *alpha = colour ? tili_read_planes(reader, placement->alpha, 0, part, err) : NULL;
     const bool ok = alpha != NULL;
     for (unsigned c = 0; ok && c < format.channels; c++)
         if (view.channels[c])
-            blend_channel(layer, colour + (size_t)c * part.width * part.height * format.bytes,
+            blend_channel(placement, colour + (size_t)c * part.width * part.height * format.bytes,
                           alpha, part, view, c);
     free(colour);
     free(alpha);
@@ -49,16 +50,16 @@ static bool is_blendable(tili_format format)
     return format.number == TILI_UNSIGNED && format.bytes <= 2;
 }
 
-/* The part of a layer that a window shows; its width is 0 if there is none. */
-static tili_request request_for(const tili_placement *layer, tili_rect window, tili_view view)
+/* The part of a placement that a window shows; its width is 0 if there is none. */
+static tili_request request_for(const tili_placement *placement, tili_rect window, tili_view view)
 {
-    const tili_rect shared =
-        tili_intersect(window, layer->x, layer->y, layer->image->width, layer->image->height);
+    const tili_rect shared = tili_intersect(window, placement->x, placement->y,
+                                            placement->image->width, placement->image->height);
     if (shared.width == 0)
         return (tili_request){0};
-    return (tili_request){layer->image,
+    return (tili_request){placement->image,
                           0,
-                          {(uint32_t)(shared.x - layer->x), (uint32_t)(shared.y - layer->y),
+                          {(uint32_t)(shared.x - placement->x), (uint32_t)(shared.y - placement->y),
                            shared.width, shared.height},
                           tili_view_at(view, shared.x - window.x, shared.y - window.y)};
 }
@@ -94,13 +95,13 @@ static bool render(tili_image *image, tili_reader *reader, uint32_t plane, tili_
                          format.bytes);
     tili_fill_view(view, window.width, window.height, format, canvas);
 
-    for (const tili_placement *layer = overlay->placements;
-         layer < overlay->placements + overlay->placement_count; layer++)
+    for (const tili_placement *placement = overlay->placements;
+         placement < overlay->placements + overlay->placement_count; placement++)
     {
-        const tili_request part = request_for(layer, window, view);
+        const tili_request part = request_for(placement, window, view);
         if (part.window.width > 0 &&
-            !(layer->alpha ? blend(layer, reader, part.window, part.view, err)
-                           : tili_read_many(reader, &part, 1, err)))
+            !(placement->alpha ? blend(placement, reader, part.window, part.view, err)
+                               : tili_read_many(reader, &part, 1, err)))
             return false;
     }
     return true;
@@ -113,8 +114,8 @@ static void release(tili_image *image)
 
 const tili_image_ops tili_overlay_ops = {.render = render, .release = release};
 
-tili_placement *tili_add_layer(tili_image *image, tili_opening opening, uint32_t id,
-                               tili_error *err)
+tili_placement *tili_place_input(tili_image *image, tili_opening opening, uint32_t id,
+                                 tili_error *err)
 {
     tili_overlay *overlay = (tili_overlay *)image;
     tili_image *input = tili_open_input(opening, id, err);
@@ -129,10 +130,10 @@ tili_placement *tili_add_layer(tili_image *image, tili_opening opening, uint32_t
                        "inputs of different formats, or with extra dimensions, cannot be combined");
         return NULL;
     }
-    tili_placement *layer = TILI_APPEND(overlay->placements, overlay->placement_count, err);
-    if (layer)
-        layer->image = input;
-    return layer;
+    tili_placement *placement = TILI_APPEND(overlay->placements, overlay->placement_count, err);
+    if (placement)
+        placement->image = input;
+    return placement;
 }
 
 bool tili_make_mosaic(tili_image *image, tili_error *err)
@@ -140,13 +141,13 @@ bool tili_make_mosaic(tili_image *image, tili_error *err)
     tili_overlay *overlay = (tili_overlay *)image;
     const tili_rect canvas = {0, 0, image->width, image->height};
     uint64_t covered = 0;
-    for (const tili_placement *layer = overlay->placements;
-         layer < overlay->placements + overlay->placement_count; layer++)
+    for (const tili_placement *placement = overlay->placements;
+         placement < overlay->placements + overlay->placement_count; placement++)
     {
-        const tili_rect shown =
-            tili_intersect(canvas, layer->x, layer->y, layer->image->width, layer->image->height);
+        const tili_rect shown = tili_intersect(canvas, placement->x, placement->y,
+                                               placement->image->width, placement->image->height);
         covered += (uint64_t)shown.width * shown.height;
-        for (const tili_placement *other = overlay->placements; other < layer; other++)
+        for (const tili_placement *other = overlay->placements; other < placement; other++)
             if (tili_intersect(shown, other->x, other->y, other->image->width, other->image->height)
                     .width)
                 return tili_fail(err, TILI_DAMAGED, "its tiles overlap");
@@ -157,17 +158,17 @@ bool tili_make_mosaic(tili_image *image, tili_error *err)
                      image->height);
 }
 
-static bool add_alpha(tili_overlay *overlay, tili_placement *layer, tili_opening opening,
+static bool add_alpha(tili_overlay *overlay, tili_placement *placement, tili_opening opening,
                       tili_error *err)
 {
-    const uint32_t id = tili_find_part(opening.heif, layer->image->item->id, TILI_PART_ALPHA);
+    const uint32_t id = tili_find_part(opening.heif, placement->image->item->id, TILI_PART_ALPHA);
     if (!id || opening.luma_only)
         return true;
     opening.luma_only = true;
-    layer->alpha = tili_fit_auxiliary(tili_open_input(opening, id, err), layer->image, err);
-    if (!tili_image_add_input(&overlay->image, layer->alpha, err))
+    placement->alpha = tili_fit_auxiliary(tili_open_input(opening, id, err), placement->image, err);
+    if (!tili_image_add_input(&overlay->image, placement->alpha, err))
         return false;
-    return (is_blendable(layer->alpha->format) && is_blendable(layer->image->format)) ||
+    return (is_blendable(placement->alpha->format) && is_blendable(placement->image->format)) ||
            tili_fail(err, TILI_UNSUPPORTED,
                      "only unsigned samples of up to 16 bits can be blended");
 }
@@ -188,11 +189,12 @@ static bool parse_overlay(tili_overlay *overlay, tili_opening opening, tili_curs
                    height = (uint32_t)tili_get(cursor, bytes);
     for (size_t i = 0; i < inputs.count && !cursor->overrun; i++)
     {
-        tili_placement *layer = tili_add_layer(&overlay->image, opening, inputs.at[i].to, err);
-        if (!layer || !add_alpha(overlay, layer, opening, err))
+        tili_placement *placement =
+            tili_place_input(&overlay->image, opening, inputs.at[i].to, err);
+        if (!placement || !add_alpha(overlay, placement, opening, err))
             return false;
-        layer->x = tili_get_signed(cursor, bytes);
-        layer->y = tili_get_signed(cursor, bytes);
+        placement->x = tili_get_signed(cursor, bytes);
+        placement->y = tili_get_signed(cursor, bytes);
     }
     overlay->image.width = width;
     overlay->image.height = height;
@@ -221,13 +223,13 @@ bool tili_open_grid_as_overlay(tili_image *image, tili_opening opening,
     const tili_references inputs = tili_references_from(image->heif, image->item->id, "dimg");
     for (size_t i = 0; i < inputs.count; i++)
     {
-        tili_placement *layer = tili_add_layer(image, opening, inputs.at[i].to, err);
-        if (!layer)
+        tili_placement *placement = tili_place_input(image, opening, inputs.at[i].to, err);
+        if (!placement)
             return false;
-        if (layer->image->width != image->width || layer->image->height != image->height)
+        if (placement->image->width != image->width || placement->image->height != image->height)
             return tili_fail(err, TILI_DAMAGED, "the tiles of the grid differ in size");
-        layer->x = (int64_t)(i % header->columns) * image->width;
-        layer->y = (int64_t)(i / header->columns) * image->height;
+        placement->x = (int64_t)(i % header->columns) * image->width;
+        placement->y = (int64_t)(i / header->columns) * image->height;
     }
     image->width = header->width;
     image->height = header->height;

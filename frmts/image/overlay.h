@@ -3,7 +3,7 @@
 #define TILI_IMAGE_OVERLAY_H
 
 #include "image/grid.h"
-#include "image/open.h"
+#include "image/kind.h"
 
 typedef struct tili_placement
 {
@@ -20,12 +20,12 @@ typedef struct tili_overlay
     bool is_mosaic;
 } tili_overlay;
 
-/* For other items that are images side by side. The first layer gives the format. */
+/* For other items that are images side by side. The first placement gives the format. */
 extern const tili_image_ops tili_overlay_ops;
-tili_placement *tili_add_layer(tili_image *image, tili_opening opening, uint32_t id,
-                               tili_error *err);
+tili_placement *tili_place_input(tili_image *image, tili_opening opening, uint32_t id,
+                                 tili_error *err);
 
-/* Checks that the layers cover each pixel once, so that they can be read in parallel. */
+/* Checks that the placements cover each pixel once, so that they can be read in parallel. */
 bool tili_make_mosaic(tili_image *image, tili_error *err);
 
 /* A grid whose tiles are not plain coded items is an overlay with regular offsets. `image` must

@@ -1,9 +1,9 @@
 /* A 'pymd' group is read for its members alone. Its three forms, and 'pmdp', differ only in tile
- * counts and binnings that writers get wrong and that the layers state themselves. */
+ * counts and binnings that writers get wrong and that the levels state themselves. */
 #include "image/pyramid.h"
 
 #include "image/grid.h"
-#include "image/open.h"
+#include "image/kind.h"
 #include "image/transform.h"
 
 #include <stdlib.h>
@@ -74,17 +74,17 @@ bool tili_move_descriptions(tili_heif *heif, uint32_t from, uint32_t to, tili_er
     return tili_heif_index(heif, err);
 }
 
-static void free_layer(tili_layer *layer)
+static void free_level(tili_level *level)
 {
     for (int part = 0; part < TILI_PART_COUNT; part++)
-        tili_image_destroy(layer->parts[part]);
-    *layer = (tili_layer){0};
+        tili_image_destroy(level->parts[part]);
+    *level = (tili_level){0};
 }
 
 void tili_pyramid_free(tili_pyramid *pyramid)
 {
-    for (unsigned i = 0; i < TILI_MAX_LAYERS; i++)
-        free_layer(&pyramid->layers[i]);
+    for (unsigned i = 0; i < TILI_MAX_LEVELS; i++)
+        free_level(&pyramid->levels[i]);
     *pyramid = (tili_pyramid){0};
 }
 
@@ -120,19 +120,19 @@ static bool check_part(const tili_image *image, const tili_image *part, tili_par
                      part->item->id);
 }
 
-static bool open_layer(tili_opening opening, uint32_t id, tili_layer *layer, tili_error *err)
+static bool open_level(tili_opening opening, uint32_t id, tili_level *level, tili_error *err)
 {
     const tili_heif *heif = opening.heif;
     opening.luma_only =
         *tili_auxiliary_type(heif, id) && tili_references_to(heif, id, "dimg").count == 0;
-    tili_image *image = layer->parts[TILI_PART_IMAGE] = tili_open_input(opening, id, err);
+    tili_image *image = level->parts[TILI_PART_IMAGE] = tili_open_input(opening, id, err);
     if (!image)
         return false;
     opening.luma_only = true;
     for (tili_part part = TILI_PART_ALPHA; part < TILI_PART_COUNT; part++)
     {
         const uint32_t part_id = tili_find_part(heif, id, part);
-        tili_image **slot = &layer->parts[part];
+        tili_image **slot = &level->parts[part];
         if (part_id)
             *slot = tili_open_input(opening, part_id, err);
         else if (part == TILI_PART_ALPHA && !open_inherited_alpha(opening, image, slot, err))
@@ -143,15 +143,15 @@ static bool open_layer(tili_opening opening, uint32_t id, tili_layer *layer, til
         if (!*slot || !check_part(image, *slot, part, err))
             return false;
     }
-    image->validity = layer->parts[TILI_PART_VALIDITY];
+    image->validity = level->parts[TILI_PART_VALIDITY];
     return true;
 }
 
-static bool can_stand_for(const tili_layer *layer, const tili_layer *finer)
+static bool can_stand_for(const tili_level *level, const tili_level *finer)
 {
     for (int part = 0; part < TILI_PART_VALIDITY; part++)
     {
-        const tili_image *own = layer->parts[part], *wanted = finer->parts[part];
+        const tili_image *own = level->parts[part], *wanted = finer->parts[part];
         if (wanted && (!own || !tili_format_equal(own->format, wanted->format) ||
                        own->planes != wanted->planes || own->width > wanted->width ||
                        own->height > wanted->height))
@@ -160,7 +160,7 @@ static bool can_stand_for(const tili_layer *layer, const tili_layer *finer)
     return true;
 }
 
-/* Tiles borrow pixels as they are stored, before any turn, so both layers must be turned alike. */
+/* Tiles borrow pixels as they are stored, before any turn, so both levels must be turned alike. */
 static void link_coarser(tili_image *finer, tili_image *coarser)
 {
     tili_view views[2] = {{.step = 1, .stride = 2}, {.step = 1, .stride = 2}};
@@ -172,11 +172,11 @@ static void link_coarser(tili_image *finer, tili_image *coarser)
         stored->coarser = other;
 }
 
-static void mark_coarser_as_lost(const tili_layer *layer)
+static void mark_coarser_as_lost(const tili_level *level)
 {
     for (int part = 0; part < TILI_PART_COUNT; part++)
-        if (layer->parts[part])
-            tili_forward(layer->parts[part], &(tili_rect){0, 0, 1, 1}, &(tili_view){0})
+        if (level->parts[part])
+            tili_forward(level->parts[part], &(tili_rect){0, 0, 1, 1}, &(tili_view){0})
                 ->lost_coarser = true;
 }
 
@@ -184,20 +184,20 @@ static void mark_coarser_as_lost(const tili_layer *layer)
 static bool add_overview(tili_opening opening, uint32_t id, bool is_thumbnail,
                          tili_pyramid *pyramid, tili_error *fatal)
 {
-    tili_layer *layer = &pyramid->layers[pyramid->count], *finer = layer - 1;
+    tili_level *level = &pyramid->levels[pyramid->count], *finer = level - 1;
     tili_error err = {0};
-    if (open_layer(opening, id, layer, &err) &&
-        (can_stand_for(layer, finer) ||
+    if (open_level(opening, id, level, &err) &&
+        (can_stand_for(level, finer) ||
          tili_fail(&err, TILI_UNSUPPORTED,
                    "item %u has other bands or another shape than the image", id)))
     {
         for (int part = 0; part < TILI_PART_COUNT; part++)
-            if (finer->parts[part] && layer->parts[part])
-                link_coarser(finer->parts[part], layer->parts[part]);
+            if (finer->parts[part] && level->parts[part])
+                link_coarser(finer->parts[part], level->parts[part]);
         pyramid->count++;
         return true;
     }
-    free_layer(layer);
+    free_level(level);
     if (err.status == TILI_NO_MEMORY || err.status == TILI_IO_FAILED)
         return tili_fail(fatal, err.status, "%s", err.message);
     if (is_thumbnail)
@@ -211,13 +211,13 @@ bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid
 {
     tili_spending spent = {0};
     const tili_opening opening = {.heif = heif, .spent = &spent};
-    if (!open_layer(opening, id, pyramid->layers, err))
+    if (!open_level(opening, id, pyramid->levels, err))
         return false;
     pyramid->count = 1;
     const tili_group *group = tili_find_group_with(heif, "pymd", id);
     const tili_references thumbnails = tili_references_to(heif, id, "thmb");
     uint64_t above = area_of(heif, id);
-    for (unsigned tries = 1; tries < TILI_MAX_LAYERS; tries++)
+    for (unsigned tries = 1; tries < TILI_MAX_LEVELS; tries++)
     {
         uint32_t next = 0;
         uint64_t next_area = 0;

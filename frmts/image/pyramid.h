@@ -1,4 +1,4 @@
-/* An image with its auxiliary parts and its overviews: 'pymd' layers, or else thumbnails. */
+/* An image with its auxiliary parts and its overviews: 'pymd' levels, or else thumbnails. */
 #ifndef TILI_IMAGE_PYRAMID_H
 #define TILI_IMAGE_PYRAMID_H
 
@@ -6,18 +6,18 @@
 #include "image/image.h"
 
 /* Halving 2^31 pixels takes 31 steps, and libheif reads groups of up to 64. */
-#define TILI_MAX_LAYERS 64
+#define TILI_MAX_LEVELS 64
 
-typedef struct tili_layer
+typedef struct tili_level
 {
     tili_image *parts[TILI_PART_COUNT]; /* all but the first may be NULL; all have the same size */
-} tili_layer;
+} tili_level;
 
 typedef struct tili_pyramid
 {
-    tili_layer layers[TILI_MAX_LAYERS]; /* full resolution first */
+    tili_level levels[TILI_MAX_LEVELS]; /* full resolution first */
     unsigned count;
-    tili_error skipped; /* why a layer of the file is not among them */
+    tili_error skipped; /* why a level of the file is not among them */
 } tili_pyramid;
 
 /* The image that a file stands for: the full resolution of the primary item's pyramid. A 'tmap'
@@ -29,10 +29,10 @@ uint32_t tili_main_image(const tili_heif *heif);
  * read. */
 uint32_t tili_metadata_holder(const tili_heif *heif, uint32_t image);
 
-/* Makes all that describes one layer ('cdsc') describe another, and indexes the model. */
+/* Makes all that describes one level ('cdsc') describe another, and indexes the model. */
 bool tili_move_descriptions(tili_heif *heif, uint32_t from, uint32_t to, tili_error *err);
 
-/* Opens item `id` with the layers of its pyramid that are smaller. Zero `pyramid` first, and free
+/* Opens item `id` with the levels of its pyramid that are smaller. Zero `pyramid` first, and free
  * it also after a failure. */
 bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid, tili_error *err);
 void tili_pyramid_free(tili_pyramid *pyramid);

@@ -1,5 +1,5 @@
 /* A coded item: an image of one tile. */
-#include "image/open.h"
+#include "image/kind.h"
 
 bool tili_locate_whole_item(tili_image *image, uint64_t index, tili_tile *tile, tili_error *err)
 {

@@ -1,5 +1,5 @@
 /* A 'tili' item. Its offset table is read in pages, on demand. */
-#include "image/open.h"
+#include "image/kind.h"
 #include "image/tiling.h"
 
 #include <inttypes.h>

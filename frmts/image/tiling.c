@@ -2,7 +2,7 @@
 
 #include "heif/edit.h"
 #include "heif/parse.h"
-#include "image/open.h"
+#include "image/kind.h"
 
 static const unsigned OFFSET_BYTES[] = {4, 5, 6, 8}, SIZE_BYTES[] = {0, 3, 4, 8};
 

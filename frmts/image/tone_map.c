@@ -1,7 +1,7 @@
 #include "image/tone_map.h"
 
 #include "codec/light.h"
-#include "image/open.h"
+#include "image/kind.h"
 #include "image/read.h"
 
 #include <math.h>

@@ -1,6 +1,6 @@
 #include "image/transform.h"
 
-#include "image/open.h"
+#include "image/kind.h"
 #include "image/read.h"
 
 #include <math.h>

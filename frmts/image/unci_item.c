@@ -1,7 +1,7 @@
 /* A 'unci' item, whose own tiles become the image's. */
 #include "codec/compression.h"
 #include "codec/unci_layout.h"
-#include "image/open.h"
+#include "image/kind.h"
 
 #include <inttypes.h>
 #include <pthread.h>

@@ -1,9 +1,9 @@
-/* Where the images of a file lie on one of them: its pyramid's layers, thumbnails and tiles. */
+/* Where the images of a file lie on one of them: its pyramid's levels, thumbnails and tiles. */
 #ifndef TILI_REGION_PLACE_H
 #define TILI_REGION_PLACE_H
 
 #include "heif/model.h"
-#include "region/plane.h"
+#include "region/affine.h"
 
 /* The maps take a position in an image to the pixels of the root image. */
 typedef struct tili_place

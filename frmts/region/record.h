@@ -5,7 +5,7 @@
 
 #include "base/bytes.h"
 #include "base/limits.h"
-#include "region/plane.h"
+#include "region/affine.h"
 
 /* LEB128; signed numbers are zigzag-coded first. */
 void tili_put_varint(tili_buffer *out, uint64_t value);

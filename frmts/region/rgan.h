@@ -3,7 +3,7 @@
 #define TILI_REGION_RGAN_H
 
 #include "heif/model.h"
-#include "region/plane.h"
+#include "region/affine.h"
 
 #define TILI_MAX_ITEM_REGIONS 255
 

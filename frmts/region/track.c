@@ -1,6 +1,6 @@
 #include "region/track.h"
 
-#include "region/samples.h"
+#include "region/sample_table.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -32,7 +32,7 @@ typedef struct track_reader
     uint32_t id;
     unsigned field_bytes;
     tili_point to_pixels;
-    tili_samples samples, frames;
+    tili_sample_table samples, frames;
     statement *statements;
     size_t count;
 } track_reader;
@@ -239,7 +239,7 @@ static bool add_moment(track_reader *r, const statement *s, double start, double
     return moment != NULL;
 }
 
-static size_t first_frame_after(const tili_samples *frames, double time)
+static size_t first_frame_after(const tili_sample_table *frames, double time)
 {
     size_t low = 0, high = frames->count;
     while (low < high)
@@ -266,7 +266,7 @@ static bool glides(const statement *s)
 static bool add_movement(track_reader *r, const statement *s, tili_error *err)
 {
     const tili_sample *sample = &r->samples.at[s->sample];
-    const tili_samples *frames = r->frames.count ? &r->frames : &r->samples;
+    const tili_sample_table *frames = r->frames.count ? &r->frames : &r->samples;
     const double scale = r->settings->evolution_scale > 0 ? r->settings->evolution_scale
                                                           : ldexp(1, 4 * (int)r->field_bytes);
     const double last = s->next ? r->samples.at[s->next->sample].start
@@ -302,7 +302,8 @@ static bool add_moments(track_reader *r, tili_error *err)
     return true;
 }
 
-static bool list_samples(track_reader *r, tili_span track, tili_samples *samples, tili_error *err)
+static bool list_samples(track_reader *r, tili_span track, tili_sample_table *samples,
+                         tili_error *err)
 {
     return tili_list_samples(r->movie, track, &r->heif->limits, samples, err) &&
            charge(r, samples->count * sizeof *samples->at, err);
@@ -313,7 +314,7 @@ static bool read_track(track_reader *r, tili_span track, tili_error *err)
     const tili_span video = find_video(r->movie, track);
     const bool needs_frames = video.size && r->settings->form != TILI_TRACK_PUBLISHED;
     r->id = tili_track_id(track);
-    r->samples = r->frames = (tili_samples){0};
+    r->samples = r->frames = (tili_sample_table){0};
     r->statements = NULL;
     r->count = 0;
     bool ok = (!tili_find_box(r->movie, "mvex").type ||

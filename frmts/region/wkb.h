@@ -3,7 +3,7 @@
 #define TILI_REGION_WKB_H
 
 #include "base/bytes.h"
-#include "region/plane.h"
+#include "region/affine.h"
 
 /* A type is one of these, plus 1000 with Z and 2000 with M. */
 enum

@@ -121,7 +121,7 @@ static const uint8_t *find_valid(const tili_plan *plan, const tili_cell_job *job
 
 static void pad_cell(const tili_plan *plan, const tili_cell_job *job)
 {
-    const tili_level *level = &plan->levels[job->level];
+    const tili_planned_level *level = &plan->levels[job->level];
     const uint32_t width =
         TILI_MIN(plan->encoding.width, level->width - job->column * plan->encoding.width);
     const uint32_t height =

@@ -14,8 +14,8 @@ struct tili_writer
     unsigned primary_level;
     tili_cell_worker worker;
     tili_data_store store;
-    tili_target targets[TILI_MAX_LAYERS][TILI_PART_COUNT];
-    uint8_t *tables[TILI_MAX_LAYERS][TILI_PART_COUNT];
+    tili_target targets[TILI_MAX_LEVELS][TILI_PART_COUNT];
+    uint8_t *tables[TILI_MAX_LEVELS][TILI_PART_COUNT];
     uint64_t tiles_start;
 };
 
@@ -35,19 +35,19 @@ static bool check_limits(const tili_plan *plan, const tili_limits *limits, tili_
 static bool add_images(tili_writer *writer, tili_error *err)
 {
     const tili_plan *plan = writer->plan;
-    uint32_t layers[TILI_MAX_LAYERS] = {0};
+    uint32_t levels[TILI_MAX_LEVELS] = {0};
     for (unsigned level = 0; level < plan->level_count; level++)
     {
         if (!tili_add_level_items(writer->heif, plan, level, &writer->worker,
                                   writer->targets[level], err))
             return false;
-        layers[level] = tili_writer_image(writer, level);
+        levels[level] = tili_writer_image(writer, level);
         if (plan->levels[level].as_grid && !plan->levels[writer->primary_level].as_grid)
             writer->primary_level = level;
     }
-    writer->heif->primary = layers[writer->primary_level];
+    writer->heif->primary = levels[writer->primary_level];
     tili_find_item(writer->heif, writer->heif->primary)->hidden = false;
-    return tili_set_pyramid(writer->heif, plan, layers, plan->level_count, err);
+    return tili_set_pyramid(writer->heif, plan, levels, plan->level_count, err);
 }
 
 tili_writer *tili_writer_create(const tili_plan *plan, const tili_limits *limits, tili_error *err)
@@ -68,7 +68,7 @@ void tili_writer_destroy(tili_writer *writer)
 {
     if (!writer)
         return;
-    for (unsigned level = 0; level < TILI_MAX_LAYERS; level++)
+    for (unsigned level = 0; level < TILI_MAX_LEVELS; level++)
         for (int part = 0; part < TILI_PART_COUNT; part++)
             free(writer->tables[level][part]);
     tili_store_free(&writer->store);

@@ -93,7 +93,7 @@ static bool copy_from_swath(const tili_feed *feed, tili_part part, uint32_t plan
 bool tili_feed_cell(tili_feed *feed, const tili_cell_job *job, tili_error *err)
 {
     const tili_plan *plan = feed->plan;
-    const tili_level *level = &plan->levels[job->level];
+    const tili_planned_level *level = &plan->levels[job->level];
     const uint32_t width = plan->encoding.width, height = plan->encoding.height;
     const tili_rect window =
         tili_intersect((tili_rect){0, 0, level->width, level->height}, (int64_t)job->column * width,

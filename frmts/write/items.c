@@ -74,7 +74,7 @@ static bool describe_tili(tili_heif *heif, tili_item *item, const tili_plan *pla
 static bool add_part(tili_heif *heif, const tili_plan *plan, unsigned index, tili_part part,
                      const tili_coding *coding, tili_target *target, tili_error *err)
 {
-    const tili_level *level = &plan->levels[index];
+    const tili_planned_level *level = &plan->levels[index];
     tili_buffer properties = {0};
     put_size(&properties, level->width, level->height);
     if (level->as_grid)
@@ -99,7 +99,7 @@ bool tili_add_level_items(tili_heif *heif, const tili_plan *plan, unsigned index
                           tili_cell_worker *worker, tili_target targets[TILI_PART_COUNT],
                           tili_error *err)
 {
-    const tili_level *level = &plan->levels[index];
+    const tili_planned_level *level = &plan->levels[index];
     bool has_transparency = plan->encoding.has_alpha;
     for (tili_part part = 0; part < TILI_PART_COUNT; part++)
     {
@@ -131,14 +131,14 @@ bool tili_add_level_items(tili_heif *heif, const tili_plan *plan, unsigned index
  * misread. The newer ones read 4 + 6 n bytes whatever the flags say. 1.15 takes the tail for
  * another group: 20 bytes that end in a count of members, then members of 4 bytes up to the end of
  * 'grpl'. */
-static void pad_for_libheif(tili_buffer *tail, unsigned layers)
+static void pad_for_libheif(tili_buffer *tail, unsigned levels)
 {
-    const uint64_t size = tili_align(TILI_MAX(4 + 6 * (uint64_t)layers, 20), 4);
+    const uint64_t size = tili_align(TILI_MAX(4 + 6 * (uint64_t)levels, 20), 4);
     while (tail->size < size && !tail->failed)
         tili_put(tail, 0x7F, 1); /* as a count it must be large, and positive */
 }
 
-/* The published form gives the tile size alone. libheif's adds 16-bit fields for each layer. */
+/* The published form gives the tile size alone. libheif's adds 16-bit fields for each level. */
 static bool put_pyramid_tail(const tili_heif *heif, const tili_plan *plan, const uint32_t *members,
                              unsigned count, tili_buffer *out, tili_error *err)
 {
@@ -163,36 +163,36 @@ static bool put_pyramid_tail(const tili_heif *heif, const tili_plan *plan, const
     return tili_buffer_check(out, err);
 }
 
-bool tili_set_pyramid(tili_heif *heif, const tili_plan *plan, const uint32_t *layers,
+bool tili_set_pyramid(tili_heif *heif, const tili_plan *plan, const uint32_t *levels,
                       unsigned count, tili_error *err)
 {
     enum
     {
-        SAME_TILES_IN_ALL_LAYERS = 3
+        SAME_TILES_IN_ALL_LEVELS = 3
     };
 
-    const tili_group *old = tili_find_group_with(heif, "pymd", layers[0]);
+    const tili_group *old = tili_find_group_with(heif, "pymd", levels[0]);
     if (old)
         tili_remove_group(heif, old);
     if (!tili_heif_index(heif, err))
         return false;
     if (count == 1)
         return true;
-    uint32_t members[TILI_MAX_LAYERS] = {0};
-    bool linked[TILI_MAX_LAYERS];
+    uint32_t members[TILI_MAX_LEVELS] = {0};
+    bool linked[TILI_MAX_LEVELS];
     for (unsigned i = 0; i < count; i++)
     {
-        members[count - 1 - i] = layers[i];
-        linked[i] = i == 0 || tili_references_from(heif, layers[i], "base").count;
+        members[count - 1 - i] = levels[i];
+        linked[i] = i == 0 || tili_references_from(heif, levels[i], "base").count;
     }
     tili_buffer tail = {0};
     bool ok = put_pyramid_tail(heif, plan, members, count, &tail, err) &&
               tili_add_group(heif, "pymd",
-                             plan->dialect == TILI_DIALECT_ISO ? SAME_TILES_IN_ALL_LAYERS : 0,
+                             plan->dialect == TILI_DIALECT_ISO ? SAME_TILES_IN_ALL_LEVELS : 0,
                              members, count, tili_buffer_span(&tail), err);
     tili_buffer_free(&tail);
     for (unsigned i = 0; ok && i < count; i++)
-        ok = linked[i] || tili_add_reference(heif, "base", layers[i], layers[0], err);
+        ok = linked[i] || tili_add_reference(heif, "base", levels[i], levels[0], err);
     return ok && tili_heif_index(heif, err);
 }
 

@@ -17,8 +17,8 @@ bool tili_add_level_items(tili_heif *heif, const tili_plan *plan, unsigned level
                           tili_cell_worker *worker, tili_target targets[TILI_PART_COUNT],
                           tili_error *err);
 
-/* Replaces the pyramid of `layers[0]` by one of these image items, which go from fine to coarse. */
-bool tili_set_pyramid(tili_heif *heif, const tili_plan *plan, const uint32_t *layers,
+/* Replaces the pyramid of `levels[0]` by one of these image items, which go from fine to coarse. */
+bool tili_set_pyramid(tili_heif *heif, const tili_plan *plan, const uint32_t *levels,
                       unsigned count, tili_error *err);
 
 /* Adds the 'ftyp' box for a file whose primary item is this level. */

@@ -42,7 +42,7 @@ typedef struct pipeline
     /* The pass under way: a level from the source, those reduced from it, and some planes. */
     unsigned base, top;
     uint32_t first_plane, plane_count;
-    open_cell *open[TILI_MAX_LAYERS]; /* by column (when going by rows), then plane */
+    open_cell *open[TILI_MAX_LEVELS]; /* by column (when going by rows), then plane */
 
     tili_range *empty_tiles; /* by plane, part and item type, once stored */
     double done, total;
@@ -97,7 +97,7 @@ static bool leaves_blank(const pipeline *p, unsigned level)
 static bool place_empty(pipeline *p, unsigned index, tili_part part, uint32_t plane,
                         tili_range *range)
 {
-    const tili_level *level = &p->plan->levels[index];
+    const tili_planned_level *level = &p->plan->levels[index];
     *range = (tili_range){0};
     if (leaves_blank(p, index))
         return true;
@@ -180,7 +180,7 @@ static open_cell *open_parent(pipeline *p, unsigned level, uint32_t column, uint
 static bool prepare_job(pipeline *p, queued_job *job)
 {
     tili_cell_job *work = &job->work;
-    const tili_level *level = &p->plan->levels[work->level];
+    const tili_planned_level *level = &p->plan->levels[work->level];
     bool needs_pixels = work->level < p->top;
     for (tili_part part = 0; part < TILI_PART_COUNT; part++)
     {
@@ -303,7 +303,7 @@ static tili_coverage coverage_of(const pipeline *p, tili_rect window)
 static bool walk_tree(pipeline *p, unsigned level, uint32_t column, uint32_t row,
                       tili_coverage coverage)
 {
-    const tili_level *base = &p->plan->levels[p->base];
+    const tili_planned_level *base = &p->plan->levels[p->base];
     const uint64_t unit_x = (uint64_t)p->plan->encoding.width << (level - p->base),
                    unit_y = (uint64_t)p->plan->encoding.height << (level - p->base);
     if (column * unit_x >= base->width || row * unit_y >= base->height)
@@ -393,7 +393,7 @@ static void free_pipeline(pipeline *p)
         tili_cell_worker_free(&p->workers[i]);
     for (size_t i = 0; i < p->cell_count; i++)
         free(p->cells[i]);
-    for (size_t level = 0; level < TILI_MAX_LAYERS; level++)
+    for (size_t level = 0; level < TILI_MAX_LEVELS; level++)
         free(p->open[level]);
     tili_feed_free(&p->feed);
     free(p->cells);

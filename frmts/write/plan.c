@@ -8,10 +8,10 @@ uint64_t tili_tile_count(const tili_plan *plan, unsigned level, tili_part part)
                     tili_part_planes(plan, part));
 }
 
-tili_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t height, bool reduced)
+tili_planned_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t height, bool reduced)
 {
-    tili_level *level = &plan->levels[plan->level_count++];
-    *level = (tili_level){.width = width, .height = height, .reduced = reduced};
+    tili_planned_level *level = &plan->levels[plan->level_count++];
+    *level = (tili_planned_level){.width = width, .height = height, .reduced = reduced};
     level->stored[TILI_PART_IMAGE] = true;
     level->stored[TILI_PART_ALPHA] = plan->has_alpha && !plan->encoding.has_alpha;
     level->stored[TILI_PART_MASK] = plan->has_mask;
@@ -21,9 +21,9 @@ tili_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t height, boo
 
 void tili_add_halved_levels(tili_plan *plan, int overviews)
 {
-    while (plan->level_count < TILI_MAX_LAYERS)
+    while (plan->level_count < TILI_MAX_LEVELS)
     {
-        const tili_level *last = &plan->levels[plan->level_count - 1];
+        const tili_planned_level *last = &plan->levels[plan->level_count - 1];
         const bool enough = overviews < 0 ? last->width <= plan->encoding.width &&
                                                 last->height <= plan->encoding.height
                                           : plan->level_count > (unsigned)overviews;

@@ -19,7 +19,7 @@ typedef enum tili_layout
     TILI_LAYOUT_GRID
 } tili_layout;
 
-typedef struct tili_level
+typedef struct tili_planned_level
 {
     uint32_t width, height;
     bool
@@ -27,7 +27,7 @@ typedef struct tili_level
     bool as_grid;
     bool stored[TILI_PART_COUNT];
     const tili_coding *copied[TILI_PART_COUNT]; /* if the source gives this part's tiles as coded */
-} tili_level;
+} tili_planned_level;
 
 typedef struct tili_plan
 {
@@ -45,7 +45,7 @@ typedef struct tili_plan
     bool has_nodata;     /* `fill` is the nodata value of the colour channels */
     const uint8_t *lacks_nodata; /* but for those flagged here, in the order of `fill` */
 
-    tili_level levels[TILI_MAX_LAYERS];
+    tili_planned_level levels[TILI_MAX_LEVELS];
     unsigned level_count;
     tili_resampling resampling;
     tili_dialect dialect;
@@ -108,7 +108,7 @@ static inline uint32_t tili_part_planes(const tili_plan *plan, tili_part part)
 uint64_t tili_tile_count(const tili_plan *plan, unsigned level, tili_part part);
 
 /* Adds a level with every part that the plan calls for. */
-tili_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t height, bool reduced);
+tili_planned_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t height, bool reduced);
 
 /* Adds halved levels until there are `overviews`, or with -1 until one fits a tile. */
 void tili_add_halved_levels(tili_plan *plan, int overviews);

@@ -25,7 +25,7 @@ struct tili_updater
 
     /* Of the write under way. */
     bool is_new;
-    tili_target targets[TILI_MAX_LAYERS][TILI_PART_COUNT];
+    tili_target targets[TILI_MAX_LEVELS][TILI_PART_COUNT];
 };
 
 tili_updater *tili_updater_create(const tili_io *io, const tili_limits *limits, tili_error *err)

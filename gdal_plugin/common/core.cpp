@@ -55,6 +55,15 @@ bool Refuse(const char *format, ...)
     return false;
 }
 
+CPLErr Refusal(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    CPLErrorV(CE_Failure, CPLE_IllegalArg, format, arguments);
+    va_end(arguments);
+    return CE_Failure;
+}
+
 std::optional<int64_t> ParseInteger(const char *text)
 {
     int64_t value = 0;

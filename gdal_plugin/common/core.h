@@ -6,17 +6,11 @@
 
 extern "C"
 {
-#include "codec/headers.h"
-#include "heif/edit.h"
-#include "heif/geo.h"
-#include "heif/parse.h"
-#include "image/open.h"
-#include "image/pyramid.h"
-#include "image/read.h"
-#include "image/validity.h"
-#include "write/create.h"
-#include "write/items.h"
-#include "write/update.h"
+#include "base/public.h"
+#include "codec/public.h"
+#include "heif/public.h"
+#include "image/public.h"
+#include "write/public.h"
 }
 
 #include <cstdlib>
@@ -69,6 +63,21 @@ inline tili_span SpanOf(const std::string &text)
 bool Report(const tili_error &err, const std::string &path);
 bool Refuse(const char *format, ...) CPL_PRINT_FUNC_FORMAT(1, 2);
 
+// The same as Refuse, for functions that return a status.
+CPLErr Refusal(const char *format, ...) CPL_PRINT_FUNC_FORMAT(1, 2);
+
+inline CPLErr ErrorUnless(bool ok)
+{
+    return ok ? CE_None : CE_Failure;
+}
+
+// While it lives, GDAL's errors are not shown. Afterwards the last error is what it was before.
+class MutedErrors
+{
+    CPLErrorStateBackuper m_restoresLastError;
+    CPLErrorHandlerPusher m_quiet{CPLQuietErrorHandler};
+};
+
 // Exceptions must not reach GDAL's C API or the core. Returns `failure` after one.
 template <typename Result, typename Work>
 Result Guarded(Result failure, const Work &work)
@@ -117,6 +126,15 @@ inline tili_rect BlocksIn(tili_rect window, uint32_t blockWidth, uint32_t blockH
     const uint32_t column = window.x / blockWidth, row = window.y / blockHeight;
     return {column, row, (window.x + window.width - 1) / blockWidth - column + 1,
             (window.y + window.height - 1) / blockHeight - row + 1};
+}
+
+template <typename Test>
+bool AnyBand(GDALDataset &source, Test test)
+{
+    for (GDALRasterBand *band : source.GetBands())
+        if (test(band))
+            return true;
+    return false;
 }
 
 int64_t BlockBytes(GDALRasterBand &band);

@@ -9,8 +9,7 @@ namespace tili
 
 CPLXMLTreeCloser ParseXml(const std::string &text)
 {
-    const CPLErrorStateBackuper restoresLastError;
-    const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+    const MutedErrors muted;
     return CPLXMLTreeCloser(CPLParseXMLString(text.c_str()));
 }
 

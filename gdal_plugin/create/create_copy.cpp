@@ -2,35 +2,19 @@
 
 #include "common/vrt.h"
 #include "create/coded_source.h"
+#include "create/cube_copy.h"
 #include "create/overwrite.h"
 #include "cube/cube.h"
 #include "io/output_file.h"
-#include "metadata/georeferencing.h"
-#include "metadata/heif_metadata.h"
-#include "metadata/pam_xml.h"
+#include "metadata/describe.h"
 #include "vector/regions.h"
 
 namespace tili
 {
 
-bool DescribeImage(GDALDataset &source, const Storage &storage, tili_heif &heif, uint32_t image,
-                   tili_error *err)
-{
-    const CPLXMLTreeCloser root = NewMetadataRoot(storage);
-    DescribeGeoreferencing(source, root.get());
-    DescribeInPam(source, root.get());
-    if (!tili_heif_index(&heif, err) ||
-        !SetMetadataItem(heif, tili_metadata_holder(&heif, image), *root, err) ||
-        !SetItemMetadata(source, heif, image, err) || !SetGeoreferencing(source, heif, image, err))
-        return false;
-    // With LAYOUT=MIXED, other software sees only the primary item.
-    const bool hasPreview = heif.primary != image && tili_main_image(&heif) == image;
-    return !hasPreview || SetGeoreferencing(source, heif, heif.primary, err);
-}
-
-// Draws the blueprint, and returns what gives its tiles. Null after an error.
+// Makes the plan, and returns what gives its tiles. Null after an error.
 static std::unique_ptr<RasterSource> Prepare(const WriteRequest &request, const Options &options,
-                                             Blueprint &blueprint)
+                                             WritePlan &plan)
 {
     GDALDataset &source = *request.source;
     const Progress progress = {request.progress, request.progressData};
@@ -38,37 +22,34 @@ static std::unique_ptr<RasterSource> Prepare(const WriteRequest &request, const 
     // An overview opened as a dataset has the name and driver of its file, but other tiles.
     const bool mayCopy =
         source.GetRasterCount() && !CSLFetchNameValue(source.GetOpenOptions(), "OVERVIEW_LEVEL");
-    std::unique_ptr<CodedSource> coded =
-        mayCopy ? OpenHeifMosaic(source, blueprint, progress) : nullptr;
+    std::unique_ptr<CodedSource> coded = mayCopy ? OpenHeifMosaic(source, plan, progress) : nullptr;
     if (mayCopy && !coded && options.compress == TILI_JPEG)
-        coded = OpenJpegTiff(source, blueprint, progress);
+        coded = OpenJpegTiff(source, plan, progress);
     Options settled = options;
     if (coded)
     {
         coded->Suggest(settled);
         { // Whatever is wrong is said below, once.
-            const CPLErrorStateBackuper restoresLastError;
-            const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
-            if (DrawBlueprint(source, settled, request.dimensions, blueprint) &&
-                coded->Adopt(options, blueprint))
+            const MutedErrors muted;
+            if (PlanWrite(source, settled, request.dimensions, plan) && coded->Adopt(options, plan))
             {
-                blueprint.plan.by_rows = false;
+                plan.core.by_rows = false;
                 return coded;
             }
         }
         // Without a word about coding, nothing may be lost.
         const bool saysNothing = !options.compress && !options.AsksForQuality() &&
                                  !options.tileWidth && !options.tileHeight;
-        if (saysNothing || blueprint.plan.level_count == 0)
+        if (saysNothing || plan.core.level_count == 0)
             settled = options;
     }
-    if (!DrawBlueprint(source, settled, request.dimensions, blueprint))
+    if (!PlanWrite(source, settled, request.dimensions, plan))
         return nullptr;
-    if (!blueprint.plan.encoding.lossless && !options.compress && !options.AsksForQuality())
+    if (!plan.core.encoding.lossless && !options.compress && !options.AsksForQuality())
         CPLError(CE_Warning, CPLE_AppDefined,
                  "the tiles are coded anew in the source's lossy codec; COMPRESS=DEFLATE would "
                  "lose nothing");
-    return std::make_unique<RasterSource>(source, blueprint, progress);
+    return std::make_unique<RasterSource>(source, plan, progress);
 }
 
 bool WriteFile(const WriteRequest &request)
@@ -76,22 +57,22 @@ bool WriteFile(const WriteRequest &request)
     GDALDataset &source = *request.source;
     const auto options = ParseOptions(request.options);
     const auto limits = ConfiguredLimits();
-    Blueprint blueprint;
+    WritePlan plan;
     if (!options || !limits)
         return false;
-    const auto pixels = Prepare(request, *options, blueprint);
+    const auto pixels = Prepare(request, *options, plan);
     if (!pixels)
         return false;
-    WarnOfLosses(source, blueprint);
+    WarnOfLosses(source, plan);
 
     tili_error err{};
     const Owned<tili_writer, tili_writer_destroy> writer(
-        tili_writer_create(&blueprint.plan, &*limits, &err));
+        tili_writer_create(&plan.core, &*limits, &err));
     if (!writer)
         return Report(err, request.path);
     tili_heif &heif = *tili_writer_model(writer.get());
     const uint32_t image = tili_writer_image(writer.get(), 0);
-    if (!DescribeImage(source, blueprint.storage, heif, image, &err))
+    if (!DescribeImage(source, plan.storage, heif, image, &err))
         return Report(err, request.path);
 
     OutputFile output(request.path);

@@ -21,10 +21,6 @@ struct WriteRequest
 // False after an error, and then nothing is left behind.
 bool WriteFile(const WriteRequest &request);
 
-// Replaces the metadata and the georeferencing in a model by the source's.
-bool DescribeImage(GDALDataset &source, const Storage &storage, tili_heif &heif, uint32_t image,
-                   tili_error *err);
-
 // Opens a file just written. `flags` are those of GDALOpenEx.
 GDALDataset *OpenWritten(const std::string &path, unsigned flags);
 

@@ -1,5 +1,7 @@
 // CreateCopy of a multidimensional source: one array becomes the image, and the rest its model.
+#include "create/cube_copy.h"
 #include "common/option_names.h"
+
 #include "cube/cube.h"
 #include "cube/planes.h"
 
@@ -35,8 +37,7 @@ static bool ListArrays(const GDALGroup &root, std::vector<Array> &arrays)
         for (const auto &dimension : array->GetDimensions())
             add(dimension->GetIndexingVariable());
         // netCDF warns of each name that it cannot resolve.
-        const CPLErrorStateBackuper restoresLastError;
-        const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+        const MutedErrors muted;
         for (const Array &coordinates : array->GetCoordinateVariables())
             add(coordinates);
     }

@@ -68,18 +68,17 @@ bool BorrowsTiles(tili_image *image)
 
 std::shared_ptr<Container> OpenQuietly(const Target &target)
 {
-    const CPLErrorStateBackuper restoresLastError;
-    const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+    const MutedErrors muted;
     return Container::Open(VsiFile::Open(target.path, "rb"), target, nullptr);
 }
 
 class HeifMosaic final : public CodedSource
 {
   public:
-    HeifMosaic(GDALDataset &source, const Blueprint &blueprint, Progress progress,
+    HeifMosaic(GDALDataset &source, const WritePlan &plan, Progress progress,
                std::vector<Piece> pieces, std::shared_ptr<Container> first, bool hasSameMask,
                bool hasRealOverviews)
-        : CodedSource(source, blueprint, progress), m_pieces(std::move(pieces)),
+        : CodedSource(source, plan, progress), m_pieces(std::move(pieces)),
           m_first(std::move(first)), m_hasSameMask(hasSameMask),
           m_hasRealOverviews(hasRealOverviews)
     {
@@ -87,7 +86,7 @@ class HeifMosaic final : public CodedSource
 
     bool LiesOnTileBoundaries(unsigned level) const;
     void Suggest(Options &options) const override;
-    bool Adopt(const Options &options, Blueprint &blueprint) override;
+    bool Adopt(const Options &options, WritePlan &plan) override;
 
   private:
     Container *Open(size_t piece);
@@ -102,7 +101,7 @@ class HeifMosaic final : public CodedSource
     bool HasPlannedBands(const Container &file) const;
     bool FitsLevel(const Piece &piece, Container &file, unsigned level, Size &size) const;
     std::vector<Size> Survey(unsigned levels);
-    bool MarkLevel(unsigned index, Blueprint &blueprint);
+    bool MarkLevel(unsigned index, WritePlan &plan);
 
     bool Read(unsigned level, tili_part part, uint32_t plane, tili_rect window,
               tili_view view) override;
@@ -114,7 +113,7 @@ class HeifMosaic final : public CodedSource
     std::shared_ptr<Container> m_first; // the model for the others
     bool m_hasSameMask, m_hasRealOverviews;
     std::list<std::pair<size_t, std::shared_ptr<Container>>> m_open;          // the last used first
-    std::array<std::array<bool, TILI_PART_COUNT>, TILI_MAX_LAYERS> m_alike{}; // in all pieces
+    std::array<std::array<bool, TILI_PART_COUNT>, TILI_MAX_LEVELS> m_alike{}; // in all pieces
     size_t m_lastPiece = 0;
 };
 
@@ -146,7 +145,7 @@ bool HeifMosaic::IsOneWholeFile() const
 // A whole file keeps its own overviews, whatever their sizes.
 tili_rect HeifMosaic::Place(const Piece &piece, unsigned level) const
 {
-    const tili_level &planned = Design().plan.levels[level];
+    const tili_planned_level &planned = Plan().core.levels[level];
     const tili_rect all = {0, 0, planned.width, planned.height}, to = Halved(piece.to, level);
     return IsOneWholeFile() ? all : tili_intersect(all, to.x, to.y, to.width, to.height);
 }
@@ -206,56 +205,56 @@ void HeifMosaic::Suggest(Options &options) const
 
 bool HeifMosaic::HasPlannedBands(const Container &file) const
 {
-    const Blueprint &blueprint = Design();
+    const WritePlan &plan = Plan();
     const tili_image *image = file.Image();
     const std::vector<Slot> slots = file.Slots();
-    const std::vector<uint8_t> &fill = blueprint.storage.fill;
+    const std::vector<uint8_t> &fill = plan.storage.fill;
     const bool sameFill =
-        image->fill ? image->planes == blueprint.plan.planes &&
-                          tili_format_equal(image->format, blueprint.plan.encoding.format) &&
+        image->fill ? image->planes == plan.core.planes &&
+                          tili_format_equal(image->format, plan.core.encoding.format) &&
                           memcmp(image->fill, fill.data(), fill.size()) == 0
                     : std::all_of(fill.begin(), fill.end(), [](uint8_t byte) { return byte == 0; });
-    const tili_format own = image->format, planned = blueprint.plan.encoding.format;
-    const unsigned alpha = blueprint.storage.alphaBand;
+    const tili_format own = image->format, planned = plan.core.encoding.format;
+    const unsigned alpha = plan.storage.alphaBand;
     const Storage *storage = file.OwnStorage();
     return slots.size() == static_cast<size_t>(Input().GetRasterCount()) &&
-           image->planes == blueprint.plan.planes && own.channels == planned.channels &&
+           image->planes == plan.core.planes && own.channels == planned.channels &&
            own.bytes == planned.bytes && own.number == planned.number &&
-           (storage && storage->complexInteger) == blueprint.plan.complex_integer &&
+           (storage && storage->complexInteger) == plan.core.complex_integer &&
            (storage && storage->bits ? storage->bits : own.bits) ==
-               (blueprint.storage.bits ? blueprint.storage.bits : planned.bits) &&
+               (plan.storage.bits ? plan.storage.bits : planned.bits) &&
            (alpha == 0 || slots[alpha - 1].part == TILI_PART_ALPHA) && sameFill &&
-           (!image->validity || blueprint.plan.has_nodata);
+           (!image->validity || plan.core.has_nodata);
 }
 
-// Whether a piece's layer can be a part of this level. A piece at the right or bottom edge sets
+// Whether a piece's level can be a part of this level. A piece at the right or bottom edge sets
 // that side of `size`, which is 0 until then: writers differ in how they round.
 bool HeifMosaic::FitsLevel(const Piece &piece, Container &file, unsigned level, Size &size) const
 {
-    const tili_image *full = file.Image(), *layer = ImageOf(file, level, TILI_PART_IMAGE);
+    const tili_image *full = file.Image(), *reduced = ImageOf(file, level, TILI_PART_IMAGE);
     if (IsOneWholeFile())
     {
-        size = {layer->width, layer->height};
+        size = {reduced->width, reduced->height};
         return level < file.Pyramid().count;
     }
     const auto fits = [&](uint32_t from, uint32_t to, uint32_t length, uint32_t fullSide,
-                          uint32_t layerSide, int total, uint32_t &side)
+                          uint32_t reducedSide, int total, uint32_t &side)
     {
         const bool isCut = from + length != fullSide;
         // The last pixel of a cut piece must not be a mean with what is cut off.
-        if (layerSide < fullSide >> level || layerSide > Halved(fullSide, level) ||
+        if (reducedSide < fullSide >> level || reducedSide > Halved(fullSide, level) ||
             (isCut && length % (1U << level)))
             return false;
         if (to + length != static_cast<uint32_t>(total))
             return true;
         const uint32_t end =
-            (to >> level) + (isCut ? length >> level : layerSide - (from >> level));
+            (to >> level) + (isCut ? length >> level : reducedSide - (from >> level));
         const uint32_t before = std::exchange(side, end);
         return before == 0 || before == end;
     };
-    return fits(piece.from.x, piece.to.x, piece.to.width, full->width, layer->width,
+    return fits(piece.from.x, piece.to.x, piece.to.width, full->width, reduced->width,
                 Input().GetRasterXSize(), size.first) &&
-           fits(piece.from.y, piece.to.y, piece.to.height, full->height, layer->height,
+           fits(piece.from.y, piece.to.y, piece.to.height, full->height, reduced->height,
                 Input().GetRasterYSize(), size.second);
 }
 
@@ -267,7 +266,7 @@ std::vector<Size> HeifMosaic::Survey(unsigned levels)
         sizes.emplace_back();
     for (auto &parts : m_alike)
         parts.fill(true);
-    const tili_encoding &encoding = Design().plan.encoding;
+    const tili_encoding &encoding = Plan().core.encoding;
     for (size_t i = 0; i < m_pieces.size(); i++)
     {
         Container *file = Open(i);
@@ -307,10 +306,10 @@ std::vector<Size> HeifMosaic::Survey(unsigned levels)
 
 // A part that cannot be copied is coded anew from the source's pixels, if it has them at this
 // level.
-bool HeifMosaic::MarkLevel(unsigned index, Blueprint &blueprint)
+bool HeifMosaic::MarkLevel(unsigned index, WritePlan &plan)
 {
-    tili_level level = blueprint.plan.levels[index];
-    const bool hasPixels = blueprint.sourceLevels[index].has_value();
+    tili_planned_level level = plan.core.levels[index];
+    const bool hasPixels = plan.sourceLevels[index].has_value();
     level.stored[TILI_PART_VALIDITY] =
         level.stored[TILI_PART_VALIDITY] && ImageOf(*m_first, index, TILI_PART_VALIDITY);
     for (int each = 0; each < TILI_PART_COUNT; each++)
@@ -324,22 +323,22 @@ bool HeifMosaic::MarkLevel(unsigned index, Blueprint &blueprint)
                 : nullptr;
         const bool asPlanned =
             coding &&
-            coding->compress == tili_part_encoding(&blueprint.plan, part, level.as_grid).compress;
+            coding->compress == tili_part_encoding(&plan.core, part, level.as_grid).compress;
         if (asPlanned || (coding && !hasPixels && part != TILI_PART_IMAGE))
             level.copied[part] = coding;
         else if (part == TILI_PART_IMAGE || !hasPixels)
             return false;
     }
 
-    blueprint.plan.levels[index] = level;
+    plan.core.levels[index] = level;
     return true;
 }
 
-bool HeifMosaic::Adopt(const Options &options, Blueprint &blueprint)
+bool HeifMosaic::Adopt(const Options &options, WritePlan &plan)
 {
     constexpr unsigned MAX_LEVELS = 32;
-    const tili_plan &plan = blueprint.plan;
-    if (options.AsksForQuality() || plan.encoding.compress != m_first->Image()->coding.compress)
+    const tili_plan &core = plan.core;
+    if (options.AsksForQuality() || core.encoding.compress != m_first->Image()->coding.compress)
         return false;
     Options levels = options;
     if (!m_hasRealOverviews && options.overviews != Overviews::None)
@@ -348,11 +347,11 @@ bool HeifMosaic::Adopt(const Options &options, Blueprint &blueprint)
              Survey(options.overviews == Overviews::IgnoreExisting ? 1 : MAX_LEVELS);
          !sizes.empty();)
     {
-        if (!ChooseLevels(Input(), levels, {sizes.begin() + 1, sizes.end()}, blueprint))
+        if (!ChooseLevels(Input(), levels, {sizes.begin() + 1, sizes.end()}, plan))
             return false;
-        const size_t wanted = std::min<size_t>(sizes.size(), plan.level_count);
+        const size_t wanted = std::min<size_t>(sizes.size(), core.level_count);
         unsigned copied = 0;
-        while (copied < wanted && MarkLevel(copied, blueprint))
+        while (copied < wanted && MarkLevel(copied, plan))
             copied++;
         if (copied == wanted)
             return true;
@@ -364,21 +363,21 @@ bool HeifMosaic::Adopt(const Options &options, Blueprint &blueprint)
 bool HeifMosaic::Read(unsigned level, tili_part part, uint32_t plane, tili_rect window,
                       tili_view view)
 {
-    if (Design().sourceLevels[level])
+    if (Plan().sourceLevels[level])
         return CodedSource::Read(level, part, plane, window, view);
-    const tili_plan &plan = Design().plan;
+    const tili_plan &core = Plan().core;
     // The pipeline takes an alpha channel of the image as a part of its own.
-    const bool isChannel = part == TILI_PART_ALPHA && plan.encoding.has_alpha;
+    const bool isChannel = part == TILI_PART_ALPHA && core.encoding.has_alpha;
     const tili_part stored = isChannel ? TILI_PART_IMAGE : part;
     const tili_format format = ImageOf(*m_first, level, stored)->format;
     std::vector<uint8_t *> channels(format.channels);
-    std::copy_n(view.channels, part == TILI_PART_IMAGE ? tili_colour_count(&plan) : 1,
+    std::copy_n(view.channels, part == TILI_PART_IMAGE ? tili_colour_count(&core) : 1,
                 isChannel ? &channels.back() : channels.data());
     view.channels = channels.data();
     const uint32_t storedPlane = part == TILI_PART_IMAGE ? plane : 0;
     tili_fill_view(view, window.width, window.height, format,
                    stored == TILI_PART_IMAGE
-                       ? plan.fill + size_t{storedPlane} * format.channels * format.bytes
+                       ? core.fill + size_t{storedPlane} * format.channels * format.bytes
                        : nullptr);
     for (size_t i = 0; i < m_pieces.size(); i++)
     {
@@ -401,9 +400,8 @@ bool HeifMosaic::Read(unsigned level, tili_part part, uint32_t plane, tili_rect 
 
 tili_coverage HeifMosaic::Coverage(unsigned level, uint32_t plane, tili_rect window)
 {
-    if (Design().sourceLevels[level] &&
-        (IsOneWholeFile() || !Design().plan.levels[level].copied[TILI_PART_IMAGE] ||
-         !m_hasSameMask))
+    if (Plan().sourceLevels[level] &&
+        (IsOneWholeFile() || !Plan().core.levels[level].copied[TILI_PART_IMAGE] || !m_hasSameMask))
         return CodedSource::Coverage(level, plane, window);
     tili_coverage coverage = TILI_COVERS_NONE;
     for (const Piece &piece : m_pieces)
@@ -421,7 +419,7 @@ tili_coverage HeifMosaic::Coverage(unsigned level, uint32_t plane, tili_rect win
 bool HeifMosaic::Copy(unsigned level, tili_part part, uint32_t plane, uint32_t column, uint32_t row,
                       tili_buffer *out, tili_error *err)
 {
-    const uint32_t width = Design().plan.encoding.width, height = Design().plan.encoding.height;
+    const uint32_t width = Plan().core.encoding.width, height = Plan().core.encoding.height;
     for (size_t tried = 0; tried < m_pieces.size();
          tried++, m_lastPiece = (m_lastPiece + 1) % m_pieces.size())
     {
@@ -479,7 +477,7 @@ std::vector<Piece> PiecesOf(const std::vector<VrtPiece> &sources, GDALDataset &v
 
 } // namespace
 
-std::unique_ptr<CodedSource> OpenHeifMosaic(GDALDataset &source, const Blueprint &blueprint,
+std::unique_ptr<CodedSource> OpenHeifMosaic(GDALDataset &source, const WritePlan &plan,
                                             Progress progress)
 {
     const tili_rect whole = WindowOf(0, 0, source.GetRasterXSize(), source.GetRasterYSize());
@@ -505,7 +503,7 @@ std::unique_ptr<CodedSource> OpenHeifMosaic(GDALDataset &source, const Blueprint
         first = OpenQuietly(pieces[0].target);
     if (!first || !HasPlainTiles(first->Image()))
         return nullptr;
-    auto mosaic = std::make_unique<HeifMosaic>(source, blueprint, progress, std::move(pieces),
+    auto mosaic = std::make_unique<HeifMosaic>(source, plan, progress, std::move(pieces),
                                                std::move(first), hasSameMask, hasRealOverviews);
     return mosaic->LiesOnTileBoundaries(0) ? std::move(mosaic) : nullptr;
 }

@@ -23,32 +23,32 @@ std::string Structure(GDALDataset *dataset, const char *name)
 class JpegTiff final : public CodedSource
 {
   public:
-    JpegTiff(GDALDataset &tiff, const Blueprint &blueprint, Progress progress,
+    JpegTiff(GDALDataset &tiff, const WritePlan &plan, Progress progress,
              GDALDatasetUniquePtr reopened, FileHandle handle)
-        : CodedSource(tiff, blueprint, progress), m_reopened(std::move(reopened)), m_tiff(tiff),
+        : CodedSource(tiff, plan, progress), m_reopened(std::move(reopened)), m_tiff(tiff),
           m_file(std::move(handle), m_tiff.GetDescription(), false)
     {
     }
 
     void Suggest(Options &options) const override;
-    bool Adopt(const Options &options, Blueprint &blueprint) override;
+    bool Adopt(const Options &options, WritePlan &plan) override;
 
   private:
-    struct Layer
+    struct TiffLevel
     {
         std::string prefix; // becomes 'jpgC'
         tili_coding coding{};
     };
 
     GDALRasterBand *TiffBand(unsigned level, int number) const;
-    bool DescribeLayer(unsigned level, const tili_plan &plan);
+    bool DescribeLevel(unsigned level, const tili_plan &core);
     bool Copy(unsigned level, tili_part part, uint32_t plane, uint32_t column, uint32_t row,
               tili_buffer *out, tili_error *err) override;
 
     GDALDatasetUniquePtr m_reopened; // if the source is a VRT in front of it
     GDALDataset &m_tiff;
     VsiFile m_file;
-    std::deque<Layer> m_layers;
+    std::deque<TiffLevel> m_levels;
 };
 
 void JpegTiff::Suggest(Options &options) const
@@ -84,10 +84,10 @@ bool IsJpeg(const std::string &compression)
     return compression == "JPEG" || compression == "YCbCr JPEG";
 }
 
-bool JpegTiff::DescribeLayer(unsigned level, const tili_plan &plan)
+bool JpegTiff::DescribeLevel(unsigned level, const tili_plan &core)
 {
     GDALRasterBand *band = TiffBand(level, 1);
-    const tili_level &wanted = plan.levels[level];
+    const tili_planned_level &wanted = core.levels[level];
     if (!band || wanted.reduced || static_cast<uint32_t>(band->GetXSize()) != wanted.width ||
         static_cast<uint32_t>(band->GetYSize()) != wanted.height)
         return false;
@@ -99,9 +99,9 @@ bool JpegTiff::DescribeLayer(unsigned level, const tili_plan &plan)
     const unsigned channels =
         Structure(band->GetDataset(), "INTERLEAVE") == "PIXEL" ? m_tiff.GetRasterCount() : 1;
     if (mayEndShort || !IsJpeg(compression) ||
-        static_cast<uint32_t>(width) != plan.encoding.width ||
-        static_cast<uint32_t>(height) != plan.encoding.height ||
-        channels != plan.encoding.format.channels)
+        static_cast<uint32_t>(width) != core.encoding.width ||
+        static_cast<uint32_t>(height) != core.encoding.height ||
+        channels != core.encoding.format.channels)
         return false;
 
     // The tables are a JPEG stream of their own: SOI, tables, EOI. Each tile starts with SOI again.
@@ -112,24 +112,24 @@ bool JpegTiff::DescribeLayer(unsigned level, const tili_plan &plan)
     const std::string adobeSaysRgb("\xFF\xEE\0\x0E"
                                    "Adobe\0\x64\0\0\0\0\0",
                                    16);
-    Layer &layer = m_layers.emplace_back();
+    TiffLevel &own = m_levels.emplace_back();
     if (tables.size() > 4 || isRgb)
-        layer.prefix = "\xFF\xD8" + (isRgb ? adobeSaysRgb : "") +
-                       (tables.size() > 4 ? tables.substr(2, tables.size() - 4) : "");
-    layer.coding.compress = TILI_JPEG;
-    layer.coding.width = plan.encoding.width;
-    layer.coding.height = plan.encoding.height;
-    layer.coding.config = SpanOf(layer.prefix);
-    layer.coding.format = plan.encoding.format;
-    layer.coding.colour = {!isRgb, 1, 13, TILI_MATRIX_BT601, true};
+        own.prefix = "\xFF\xD8" + (isRgb ? adobeSaysRgb : "") +
+                     (tables.size() > 4 ? tables.substr(2, tables.size() - 4) : "");
+    own.coding.compress = TILI_JPEG;
+    own.coding.width = core.encoding.width;
+    own.coding.height = core.encoding.height;
+    own.coding.config = SpanOf(own.prefix);
+    own.coding.format = core.encoding.format;
+    own.coding.colour = {!isRgb, 1, 13, TILI_MATRIX_BT601, true};
     return true;
 }
 
-bool JpegTiff::Adopt(const Options &options, Blueprint &blueprint)
+bool JpegTiff::Adopt(const Options &options, WritePlan &plan)
 {
-    tili_plan &plan = blueprint.plan;
-    if (options.AsksForQuality() || plan.encoding.compress != TILI_JPEG || plan.has_alpha ||
-        !ChooseLevels(m_tiff, options, {}, blueprint))
+    tili_plan &core = plan.core;
+    if (options.AsksForQuality() || core.encoding.compress != TILI_JPEG || core.has_alpha ||
+        !ChooseLevels(m_tiff, options, {}, plan))
         return false;
     // The offsets of external overviews are into another file.
     const CPLStringList files(m_tiff.GetFileList());
@@ -137,12 +137,12 @@ bool JpegTiff::Adopt(const Options &options, Blueprint &blueprint)
     for (int i = 1; i < files.size(); i++)
         hasExternal = hasExternal || CPLString(files[i]).tolower().endsWith(".ovr");
     for (unsigned level = 0;
-         level < (hasExternal ? 1 : plan.level_count) && DescribeLayer(level, plan); level++)
+         level < (hasExternal ? 1 : core.level_count) && DescribeLevel(level, core); level++)
     {
-        plan.levels[level].copied[TILI_PART_IMAGE] = &m_layers.back().coding;
-        plan.levels[level].stored[TILI_PART_VALIDITY] = false;
+        core.levels[level].copied[TILI_PART_IMAGE] = &m_levels.back().coding;
+        core.levels[level].stored[TILI_PART_VALIDITY] = false;
     }
-    return !m_layers.empty();
+    return !m_levels.empty();
 }
 
 bool JpegTiff::Copy(unsigned level, tili_part, uint32_t plane, uint32_t column, uint32_t row,
@@ -164,7 +164,7 @@ bool JpegTiff::Copy(unsigned level, tili_part, uint32_t plane, uint32_t column, 
         tili_io_check(m_file.Io(), range, err) ? tili_buffer_reset(out, range.size, err) : nullptr;
     if (!bytes || !tili_io_read(m_file.Io(), range.offset, bytes, out->size, err))
         return tili_fail_in(err, "tile (%u, %u) of the source", column, row);
-    const tili_coding &coding = m_layers[level].coding;
+    const tili_coding &coding = m_levels[level].coding;
     tili_jpeg_frame frame{};
     if (!tili_find_jpeg_frame(tili_buffer_span(out), &frame) || memcmp(bytes, "\xFF\xD8", 2) != 0 ||
         frame.width != coding.width || frame.height != coding.height ||
@@ -173,7 +173,7 @@ bool JpegTiff::Copy(unsigned level, tili_part, uint32_t plane, uint32_t column, 
                          "tile (%u, %u) of the source is not a JPEG of a whole tile; give a "
                          "QUALITY to code it anew",
                          column, row);
-    if (!m_layers[level].prefix.empty())
+    if (!m_levels[level].prefix.empty())
         memmove(bytes, bytes + 2, out->size -= 2);
     return true;
 }
@@ -209,7 +209,7 @@ GDALDatasetUniquePtr OpenBehindVrt(GDALDataset &source)
 
 } // namespace
 
-std::unique_ptr<CodedSource> OpenJpegTiff(GDALDataset &source, const Blueprint &blueprint,
+std::unique_ptr<CodedSource> OpenJpegTiff(GDALDataset &source, const WritePlan &plan,
                                           Progress progress)
 {
     GDALDatasetUniquePtr reopened = OpenBehindVrt(source);
@@ -221,7 +221,7 @@ std::unique_ptr<CodedSource> OpenJpegTiff(GDALDataset &source, const Blueprint &
     if (tiff.GetAccess() == GA_Update)
         GDALFlushCache(&tiff);
     FileHandle handle(VSIFOpenL(tiff.GetDescription(), "rb"));
-    return handle ? std::make_unique<JpegTiff>(tiff, blueprint, progress, std::move(reopened),
+    return handle ? std::make_unique<JpegTiff>(tiff, plan, progress, std::move(reopened),
                                                std::move(handle))
                   : nullptr;
 }

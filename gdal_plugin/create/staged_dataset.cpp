@@ -2,6 +2,7 @@
 
 #include "common/nodata.h"
 #include "common/pam_holder.h"
+#include "create/create_copy.h"
 #include "cube/cube.h"
 #include "encode/block_stage.h"
 #include "encode/write_check.h"
@@ -18,14 +19,14 @@ namespace tili
 namespace
 {
 
-class DraftBand;
+class StagedBand;
 
-class Draft final : public PamHolder
+class StagedDataset final : public PamHolder
 {
   public:
-    Draft(const char *path, int width, int height, CSLConstList options);
+    StagedDataset(const char *path, int width, int height, CSLConstList options);
 
-    ~Draft() override { Draft::FlushCache(true); }
+    ~StagedDataset() override { StagedDataset::FlushCache(true); }
 
     void AddBands(int count, GDALDataType type, const Options &options);
 
@@ -47,8 +48,7 @@ class Draft final : public PamHolder
 
     FlushResult FlushCache(bool closing) override
     {
-        return static_cast<FlushResult>(Guarded(false, [&] { return Save(closing); }) ? CE_None
-                                                                                      : CE_Failure);
+        return static_cast<FlushResult>(ErrorUnless(Guarded(false, [&] { return Save(closing); })));
     }
 
     CPLErr CreateMaskBand(int flags) override;
@@ -68,46 +68,45 @@ class Draft final : public PamHolder
     bool m_hasBegun = false, m_bandsFit = false, m_isSaving = false;
 };
 
-class DraftBand final : public GDALPamRasterBand
+class StagedBand final : public GDALPamRasterBand
 {
   public:
     // Number 0 is the mask.
-    DraftBand(Draft &draft, int number, GDALDataType type, int blockWidth, int blockHeight)
-        : m_draft(draft)
+    StagedBand(StagedDataset &dataset, int number, GDALDataType type, int blockWidth,
+               int blockHeight)
+        : m_dataset(dataset)
     {
-        poDS = &draft;
+        poDS = &dataset;
         nBand = number;
         eAccess = GA_Update;
         eDataType = type;
-        nRasterXSize = draft.GetRasterXSize();
-        nRasterYSize = draft.GetRasterYSize();
+        nRasterXSize = dataset.GetRasterXSize();
+        nRasterYSize = dataset.GetRasterYSize();
         nBlockXSize = blockWidth;
         nBlockYSize = blockHeight;
     }
 
     int GetMaskFlags() override
     {
-        return nBand && m_draft.Mask() ? GMF_PER_DATASET
-               : nBand                 ? GDALPamRasterBand::GetMaskFlags()
-                                       : GMF_ALL_VALID;
+        return nBand && m_dataset.Mask() ? GMF_PER_DATASET
+               : nBand                   ? GDALPamRasterBand::GetMaskFlags()
+                                         : GMF_ALL_VALID;
     }
 
     GDALRasterBand *GetMaskBand() override
     {
-        return nBand && m_draft.Mask() ? m_draft.Mask() : GDALPamRasterBand::GetMaskBand();
+        return nBand && m_dataset.Mask() ? m_dataset.Mask() : GDALPamRasterBand::GetMaskBand();
     }
 
-    CPLErr CreateMaskBand(int flags) override { return m_draft.CreateMaskBand(flags); }
+    CPLErr CreateMaskBand(int flags) override { return m_dataset.CreateMaskBand(flags); }
 
     bool IsMaskBand() const override { return nBand == 0 || GDALPamRasterBand::IsMaskBand(); }
 
     // A refused palette is kept, so that no file appears without it if the error is ignored.
     CPLErr SetColorTable(GDALColorTable *palette) override
     {
-        return GDALPamRasterBand::SetColorTable(palette) == CE_None &&
-                       Guarded(false, [&] { return m_draft.CheckBands(); })
-                   ? CE_None
-                   : CE_Failure;
+        return ErrorUnless(GDALPamRasterBand::SetColorTable(palette) == CE_None &&
+                           Guarded(false, [&] { return m_dataset.CheckBands(); }));
     }
 
     bool HasRefusedPixels() const { return m_lostTrack || !m_refused.IsEmpty(); }
@@ -116,7 +115,8 @@ class DraftBand final : public GDALPamRasterBand
     bool Admit(tili_rect window, const PixelBuffer &pixels)
     {
         const bool hadLostTrack = std::exchange(m_lostTrack, true);
-        const bool fits = m_draft.TakesPixels() && CheckFitsBits(*this, m_draft.Encoding(), pixels);
+        const bool fits =
+            m_dataset.TakesPixels() && CheckFitsBits(*this, m_dataset.Encoding(), pixels);
         m_refused.Subtract(window);
         if (!fits)
             m_refused.Add(window);
@@ -138,8 +138,8 @@ class DraftBand final : public GDALPamRasterBand
 
     CPLErr IReadBlock(int column, int row, void *data) override
     {
-        if (m_draft.Stage().Has(*this, column, row))
-            return m_draft.Stage().Get(*this, column, row, data) ? CE_None : CE_Failure;
+        if (m_dataset.Stage().Has(*this, column, row))
+            return ErrorUnless(m_dataset.Stage().Get(*this, column, row, data));
         std::array<uint8_t, 16> fill{};
         GetNodataSample(*this, eDataType, fill.data());
         GDALCopyWords64(fill.data(), eDataType, 0, data, eDataType,
@@ -149,43 +149,42 @@ class DraftBand final : public GDALPamRasterBand
 
     CPLErr IWriteBlock(int column, int row, void *data) override
     {
-        m_draft.MarkPamDirty();
-        return Guarded(false, [&] { return m_draft.Stage().Put(*this, column, row, data); })
-                   ? CE_None
-                   : CE_Failure;
+        m_dataset.MarkPamDirty();
+        return ErrorUnless(
+            Guarded(false, [&] { return m_dataset.Stage().Put(*this, column, row, data); }));
     }
 
     int IGetDataCoverageStatus(int x, int y, int width, int height, int, double *percent) override
     {
         // Only while saving are all written blocks in the stage.
-        if (!m_draft.IsSaving())
+        if (!m_dataset.IsSaving())
             return GDAL_DATA_COVERAGE_STATUS_UNIMPLEMENTED | GDAL_DATA_COVERAGE_STATUS_DATA;
-        const bool any = m_draft.Stage().HasAnyIn(
+        const bool any = m_dataset.Stage().HasAnyIn(
             *this, BlocksIn(WindowOf(x, y, width, height), nBlockXSize, nBlockYSize));
         if (percent)
             *percent = any ? 100 : 0;
         return any ? GDAL_DATA_COVERAGE_STATUS_DATA : GDAL_DATA_COVERAGE_STATUS_EMPTY;
     }
 
-    Draft &m_draft;
+    StagedDataset &m_dataset;
     RefusedWindows m_refused;
     bool m_lostTrack = false; // of a write that was refused for lack of memory
 };
 
-Draft::Draft(const char *path, int width, int height, CSLConstList options)
+StagedDataset::StagedDataset(const char *path, int width, int height, CSLConstList options)
     : m_path(AbsolutePath(path)), m_options(CSLDuplicate(options)), m_stage(m_path)
 {
     eAccess = GA_Update;
     nRasterXSize = width;
     nRasterYSize = height;
-    Draft::SetDescription(path);
+    StagedDataset::SetDescription(path);
     KeepStateInPam();
     nPamFlags |= GPF_NOSAVE;
     GDALMajorObject::SetMetadataItem("INTERLEAVE", "BAND", "IMAGE_STRUCTURE");
 }
 
 // The colours are those that GTiff assumes.
-void Draft::AddBands(int count, GDALDataType type, const Options &options)
+void StagedDataset::AddBands(int count, GDALDataType type, const Options &options)
 {
     const char *photometric = m_options.FetchNameValue("PHOTOMETRIC");
     const bool isSigned =
@@ -196,8 +195,8 @@ void Draft::AddBands(int count, GDALDataType type, const Options &options)
     for (int number = 1; number <= count; number++)
     {
         auto *band =
-            new DraftBand(*this, number, type, options.tileWidth.value_or(DEFAULT_TILE_SIZE),
-                          options.tileHeight.value_or(DEFAULT_TILE_SIZE));
+            new StagedBand(*this, number, type, options.tileWidth.value_or(DEFAULT_TILE_SIZE),
+                           options.tileHeight.value_or(DEFAULT_TILE_SIZE));
         SetBand(number, band);
         if (isRgb && number <= (photometric ? 3 : 4))
             band->SetColorInterpretation(static_cast<GDALColorInterp>(GCI_RedBand + number - 1));
@@ -209,18 +208,17 @@ void Draft::AddBands(int count, GDALDataType type, const Options &options)
 }
 
 // Warnings wait until the file is written.
-std::optional<std::string> Draft::FindObstacle()
+std::optional<std::string> StagedDataset::FindObstacle()
 {
-    const CPLErrorStateBackuper restoresLastError;
-    const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
-    Blueprint blueprint;
-    if (!DrawBlueprint(*this, m_parsed, DimensionsOf(*this), blueprint))
+    const MutedErrors muted;
+    WritePlan plan;
+    if (!PlanWrite(*this, m_parsed, DimensionsOf(*this), plan))
         return CPLGetLastErrorMsg();
-    m_encoding = blueprint.plan.encoding;
+    m_encoding = plan.core.encoding;
     return std::nullopt;
 }
 
-bool Draft::CheckBands()
+bool StagedDataset::CheckBands()
 {
     const auto obstacle = FindObstacle();
     m_bandsFit = !obstacle;
@@ -229,7 +227,7 @@ bool Draft::CheckBands()
 
 // Some callers never look at errors on closing, so refuse now what can be known now. Bands that
 // do not fit a tile may yet, once one of them is alpha.
-bool Draft::Begin(const Options &options)
+bool StagedDataset::Begin(const Options &options)
 {
     m_parsed = options;
     auto obstacle = FindObstacle();
@@ -251,33 +249,30 @@ bool Draft::Begin(const Options &options)
     return m_hasBegun = CheckRegionOptions(m_options.List()) && m_stage.Begin();
 }
 
-CPLErr Draft::CreateMaskBand(int flags)
+CPLErr StagedDataset::CreateMaskBand(int flags)
 {
     if (flags != GMF_PER_DATASET && nBands > 1)
-        return Refuse("only a mask for all bands (GMF_PER_DATASET) can be stored") ? CE_None
-                                                                                   : CE_Failure;
+        return Refusal("only a mask for all bands (GMF_PER_DATASET) can be stored");
     int width = 0, height = 0;
     GetRasterBand(1)->GetBlockSize(&width, &height);
     if (!m_mask)
-        m_mask = std::make_unique<DraftBand>(*this, 0, GDT_Byte, width, height);
+        m_mask = std::make_unique<StagedBand>(*this, 0, GDT_Byte, width, height);
     MarkPamDirty();
     return CE_None;
 }
 
 // Overviews are made when the file is written, and always by halving.
-CPLErr Draft::IBuildOverviews(const char *resampling, int count, const int *factors, int,
-                              const int *, GDALProgressFunc progress, void *progressData,
-                              CSLConstList)
+CPLErr StagedDataset::IBuildOverviews(const char *resampling, int count, const int *factors, int,
+                                      const int *, GDALProgressFunc progress, void *progressData,
+                                      CSLConstList)
 {
     const bool halves =
         std::all_of(factors, factors + count,
                     [](int factor) { return factor > 1 && (factor & (factor - 1)) == 0; });
     const char *name = STARTS_WITH_CI(resampling, "NEAR") ? "NEAREST" : resampling;
     if (count && (!halves || !FindName(RESAMPLING_NAMES, name)))
-        return Refuse("a new file takes overviews by powers of 2, with AVERAGE, NEAREST or MODE; "
-                      "for others, close it and open it for update")
-                   ? CE_None
-                   : CE_Failure;
+        return Refusal("a new file takes overviews by powers of 2, with AVERAGE, NEAREST or MODE; "
+                       "for others, close it and open it for update");
     int levels = 0;
     while (count && (*std::max_element(factors, factors + count) >> levels) > 1)
         levels++;
@@ -290,7 +285,7 @@ CPLErr Draft::IBuildOverviews(const char *resampling, int count, const int *fact
     return CE_None;
 }
 
-bool Draft::Save(bool closing)
+bool StagedDataset::Save(bool closing)
 {
     bool ok = !m_mask || m_mask->FlushCache(false) == CE_None;
     for (GDALRasterBand *band : GetBands())
@@ -299,7 +294,7 @@ bool Draft::Save(bool closing)
         return ok;
     for (GDALRasterBand *band : GetBands())
         ok = ok &&
-             (!static_cast<DraftBand *>(band)->HasRefusedPixels() ||
+             (!static_cast<StagedBand *>(band)->HasRefusedPixels() ||
               Refuse("%s is not written, since some of its pixels were refused", GetDescription()));
     m_isSaving = true;
     ok = ok && Guarded(false,
@@ -336,10 +331,10 @@ GDALDataset *Create(const char *path, int width, int height, int bandCount, GDAL
                                       const auto options = ParseOptions(list.List());
                                       if (!options || !GDALCheckBandCount(bandCount, TRUE))
                                           return nullptr;
-                                      auto draft =
-                                          std::make_unique<Draft>(path, width, height, list.List());
-                                      draft->AddBands(bandCount, type, *options);
-                                      return draft->Begin(*options) ? draft.release() : nullptr;
+                                      auto dataset = std::make_unique<StagedDataset>(
+                                          path, width, height, list.List());
+                                      dataset->AddBands(bandCount, type, *options);
+                                      return dataset->Begin(*options) ? dataset.release() : nullptr;
                                   });
 }
 

@@ -2,7 +2,6 @@
 #ifndef TILI_PLUGIN_CUBE_CUBE_H
 #define TILI_PLUGIN_CUBE_CUBE_H
 
-#include "create/create_copy.h"
 #include "raster/dataset.h"
 
 namespace tili
@@ -16,9 +15,6 @@ GDALDataset *OpenCube(std::unique_ptr<Dataset> classic);
 
 // The extra dimensions, fastest first, that a classic source's bands stand for; mostly none.
 std::vector<uint32_t> DimensionsOf(GDALDataset &source);
-
-// CreateCopy of a source that has a root group.
-GDALDataset *CopyCube(const WriteRequest &request);
 
 } // namespace tili
 

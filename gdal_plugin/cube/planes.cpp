@@ -22,7 +22,7 @@ class Planes final : public GDALDataset
         const GeoTransform found = m_transform.value_or(GeoTransform{0, 1, 0, 0, 0, 1});
         for (int i = 0; i < 6; i++)
             transform[i] = found[i];
-        return m_transform ? CE_None : CE_Failure;
+        return ErrorUnless(m_transform.has_value());
     }
 
     // With the block, those of the next bands in the same chunk go into GDAL's block cache.
@@ -91,9 +91,8 @@ class Plane final : public GDALRasterBand
   protected:
     CPLErr IReadBlock(int column, int row, void *data) override
     {
-        return Guarded(false, [&] { return m_planes.ReadBlock(nBand, column, row, data); })
-                   ? CE_None
-                   : CE_Failure;
+        return ErrorUnless(
+            Guarded(false, [&] { return m_planes.ReadBlock(nBand, column, row, data); }));
     }
 
   private:

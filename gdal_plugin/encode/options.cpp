@@ -1,7 +1,5 @@
 #include "encode/options.h"
 
-#include "vector/regions.h"
-
 namespace tili
 {
 
@@ -138,7 +136,7 @@ static std::string ThreadsOption()
                   "Number of threads, or ALL_CPUS. The default is GDAL_NUM_THREADS, else ALL_CPUS");
 }
 
-std::string CreationOptionList()
+std::string RasterCreationOptions()
 {
     std::string codecs;
     for (int i = 0; i < TILI_COMPRESS_COUNT; i++)
@@ -173,19 +171,18 @@ std::string CreationOptionList()
         Select("DIALECT", DIALECT_NAMES, "Form of the tili items");
     for (const char *name : GEOTIFF_OPTIONS)
         list += Option(name, "type='string'", "Accepted from GeoTIFF profiles");
-    return "<CreationOptionList>" + list + REGION_CREATION_OPTIONS + "</CreationOptionList>";
+    return list;
 }
 
-std::string OpenOptionList()
+std::string RasterOpenOptions()
 {
-    return "<OpenOptionList>" + ThreadsOption() +
+    return ThreadsOption() +
            Option(
                "SIDECARS", "type='boolean'",
                "Look for .aux.xml, .ovr and .msk files. The default is YES for local files only") +
            Option("HDR_HEADROOM", "type='float' min='0'",
                   "For the HDR rendition of a gain map: the peak of the display over SDR white, in "
-                  "stops. The default is all that the file offers") +
-           REGION_OPEN_OPTIONS + "</OpenOptionList>";
+                  "stops. The default is all that the file offers");
 }
 
 } // namespace tili

@@ -31,9 +31,9 @@ struct Options
 // Nothing after an error.
 std::optional<Options> ParseOptions(CSLConstList list);
 
-// Both show what this build can do.
-std::string CreationOptionList();
-std::string OpenOptionList();
+// <Option> elements for the driver's lists. They show what this build can do.
+std::string RasterCreationOptions();
+std::string RasterOpenOptions();
 
 // Leaves `value` as it is if the option is absent. False after an error.
 bool GetBoolean(CSLConstList list, const char *name, std::optional<bool> &value);

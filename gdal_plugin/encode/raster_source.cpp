@@ -50,7 +50,7 @@ tili_source RasterSource::Callbacks()
 GDALRasterBand &RasterSource::BandAt(unsigned level, tili_part part, int number) const
 {
     GDALRasterBand *band = m_dataset.GetRasterBand(number);
-    if (const int own = m_blueprint.sourceLevels[level].value_or(0))
+    if (const int own = m_plan.sourceLevels[level].value_or(0))
         band = band->GetOverview(own - 1);
     return part == TILI_PART_MASK ? *band->GetMaskBand() : *band;
 }
@@ -59,8 +59,8 @@ GDALRasterBand &RasterSource::BandAt(unsigned level, tili_part part, int number)
 bool RasterSource::Read(unsigned level, tili_part part, uint32_t plane, tili_rect window,
                         tili_view view)
 {
-    std::vector<int> numbers = m_blueprint.BandsOf(part, plane);
-    const GDALDataType type = part == TILI_PART_MASK ? GDT_Byte : m_blueprint.type;
+    std::vector<int> numbers = m_plan.BandsOf(part, plane);
+    const GDALDataType type = part == TILI_PART_MASK ? GDT_Byte : m_plan.type;
     const auto x = static_cast<int>(window.x), y = static_cast<int>(window.y),
                width = static_cast<int>(window.width), height = static_cast<int>(window.height);
     if (level == 0 && numbers.size() > 1)
@@ -86,12 +86,12 @@ bool RasterSource::Copy(unsigned, tili_part, uint32_t, uint32_t, uint32_t, tili_
 bool RasterSource::ReadsAsEmpty(unsigned level, tili_part part, uint32_t plane, tili_rect window)
 {
     const tili_format format =
-        part == TILI_PART_MASK ? tili_integer_format(1, 8) : m_blueprint.plan.encoding.format;
-    const size_t size = m_blueprint.BandsOf(part, plane).size() * format.bytes;
+        part == TILI_PART_MASK ? tili_integer_format(1, 8) : m_plan.core.encoding.format;
+    const size_t size = m_plan.BandsOf(part, plane).size() * format.bytes;
     std::vector<uint8_t> pixel(size_t{format.channels} * format.bytes), zeros(size);
     std::vector<uint8_t *> pointers(format.channels);
     const uint8_t *fill =
-        part == TILI_PART_IMAGE ? m_blueprint.plan.fill + plane * pixel.size() : zeros.data();
+        part == TILI_PART_IMAGE ? m_plan.core.fill + plane * pixel.size() : zeros.data();
     return Read(level, part, plane, {window.x, window.y, 1, 1},
                 tili_planar_view(pixel.data(), format, 1, 1, pointers.data())) &&
            memcmp(pixel.data(), fill, size) == 0;
@@ -100,12 +100,12 @@ bool RasterSource::ReadsAsEmpty(unsigned level, tili_part part, uint32_t plane, 
 tili_coverage RasterSource::Coverage(unsigned level, uint32_t plane, tili_rect window)
 {
     std::vector<tili_part> parts = {TILI_PART_IMAGE};
-    if (m_blueprint.plan.has_alpha)
+    if (m_plan.core.has_alpha)
         parts.push_back(TILI_PART_ALPHA);
-    if (m_blueprint.plan.has_mask)
+    if (m_plan.core.has_mask)
         parts.push_back(TILI_PART_MASK);
     for (const tili_part part : parts)
-        for (const int number : m_blueprint.BandsOf(part, plane))
+        for (const int number : m_plan.BandsOf(part, plane))
         {
             const int status =
                 BandAt(level, part, number)

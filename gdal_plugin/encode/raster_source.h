@@ -10,8 +10,8 @@ namespace tili
 class RasterSource
 {
   public:
-    RasterSource(GDALDataset &dataset, const Blueprint &blueprint, Progress progress)
-        : m_dataset(dataset), m_blueprint(blueprint), m_progress(progress)
+    RasterSource(GDALDataset &dataset, const WritePlan &plan, Progress progress)
+        : m_dataset(dataset), m_plan(plan), m_progress(progress)
     {
     }
 
@@ -32,13 +32,13 @@ class RasterSource
 
     GDALDataset &Input() const { return m_dataset; }
 
-    const Blueprint &Design() const { return m_blueprint; }
+    const WritePlan &Plan() const { return m_plan; }
 
   private:
     bool ReadsAsEmpty(unsigned level, tili_part part, uint32_t plane, tili_rect window);
 
     GDALDataset &m_dataset;
-    const Blueprint &m_blueprint;
+    const WritePlan &m_plan;
     Progress m_progress;
 };
 

@@ -9,13 +9,13 @@ namespace tili
 {
 
 // The plan points into the rest, so it is not copied.
-struct Blueprint
+struct WritePlan
 {
-    Blueprint() = default;
-    Blueprint(const Blueprint &) = delete;
-    Blueprint &operator=(Blueprint &&) = default;
+    WritePlan() = default;
+    WritePlan(const WritePlan &) = delete;
+    WritePlan &operator=(WritePlan &&) = default;
 
-    tili_plan plan{};
+    tili_plan core{};
     Storage storage;
     GDALDataType type = GDT_Unknown;
     std::vector<int> colourBands; // plane by plane
@@ -23,7 +23,7 @@ struct Blueprint
     std::vector<uint8_t> lacksNodata; // see tili_plan
 
     // Where the source has the pixels of each level: 0 at full resolution, n in overview n - 1.
-    std::array<std::optional<int>, TILI_MAX_LAYERS> sourceLevels;
+    std::array<std::optional<int>, TILI_MAX_LEVELS> sourceLevels;
 
     // The bands of a part of a plane; for the mask, the band whose mask it is.
     std::vector<int> BandsOf(tili_part part, uint32_t plane) const;
@@ -33,19 +33,11 @@ struct Blueprint
 };
 
 // With `dimensions` (fastest first), the bands are the planes of a cube. False after an error.
-bool DrawBlueprint(GDALDataset &source, const Options &options,
-                   const std::vector<uint32_t> &dimensions, Blueprint &blueprint);
+bool PlanWrite(GDALDataset &source, const Options &options, const std::vector<uint32_t> &dimensions,
+               WritePlan &plan);
 
 // Warns of what the source has and the file will not.
-void WarnOfLosses(GDALDataset &source, const Blueprint &blueprint);
-
-bool HasPalette(GDALDataset &dataset);
-
-using Size = std::pair<uint32_t, uint32_t>;
-
-// Replaces the levels of a drawn blueprint. Its first overviews have the `given` sizes.
-bool ChooseLevels(GDALDataset &source, const Options &options, const std::vector<Size> &given,
-                  Blueprint &blueprint);
+void WarnOfLosses(GDALDataset &source, const WritePlan &plan);
 
 } // namespace tili
 

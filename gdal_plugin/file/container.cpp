@@ -1,10 +1,5 @@
 #include "file/container.h"
 
-extern "C"
-{
-#include "image/tone_map.h"
-}
-
 #include <cmath>
 
 namespace tili
@@ -56,9 +51,9 @@ std::unique_ptr<Container> Container::Open(std::unique_ptr<VsiFile> file, const 
         Report(err, target.path);
         return nullptr;
     }
-    for (const tili_layer &layer : container->m_pyramid.layers)
-        if (layer.parts[TILI_PART_IMAGE])
-            tili_set_headroom(layer.parts[TILI_PART_IMAGE], *headroom);
+    for (const tili_level &level : container->m_pyramid.levels)
+        if (level.parts[TILI_PART_IMAGE])
+            tili_set_headroom(level.parts[TILI_PART_IMAGE], *headroom);
     return container;
 }
 
@@ -104,20 +99,20 @@ bool Container::Load(tili_error *err)
     if (!m_imageId)
         return tili_fail(err, TILI_UNSUPPORTED,
                          "the file has no still image; image sequences are not read");
-    if (!tili_open_pyramid(m_heif.get(), m_imageId, &m_pyramid, err) || !LoadMetadataItem(err))
+    if (!tili_open_pyramid(m_heif.get(), m_imageId, &m_pyramid, err) || !LoadPamItem(err))
         return false;
     return !m_metadata || ApplyStorage(err);
 }
 
-bool Container::LoadMetadataItem(tili_error *err)
+bool Container::LoadPamItem(tili_error *err)
 {
     // What an overview holds is about the full resolution.
     if (m_imageId == m_heif->primary && m_imageId != tili_main_image(m_heif.get()))
         return true;
     const uint32_t holder = tili_metadata_holder(m_heif.get(), m_imageId);
-    return ReadMetadataItem(*m_heif, m_imageId, m_metadata, m_storage, err) &&
+    return ReadPamItem(*m_heif, m_imageId, m_metadata, m_storage, err) &&
            (m_metadata || holder == m_imageId ||
-            ReadMetadataItem(*m_heif, holder, m_metadata, m_storage, err));
+            ReadPamItem(*m_heif, holder, m_metadata, m_storage, err));
 }
 
 bool Container::ApplyStorage(tili_error *err)
@@ -132,8 +127,8 @@ bool Container::ApplyStorage(tili_error *err)
         return tili_fail(err, TILI_DAMAGED, "the GDAL metadata item does not fit the image");
     const bool mayOvershoot = !m_storage.lossless && m_storage.bits < format.bits &&
                               format.bytes <= 2 && format.number == TILI_UNSIGNED;
-    for (const tili_layer &layer : m_pyramid.layers)
-        if (tili_image *image = layer.parts[TILI_PART_IMAGE])
+    for (const tili_level &level : m_pyramid.levels)
+        if (tili_image *image = level.parts[TILI_PART_IMAGE])
         {
             image->fill = m_storage.fill.empty() ? nullptr : m_storage.fill.data();
             image->used_bits = mayOvershoot ? m_storage.bits : 0;

@@ -6,15 +6,10 @@
 #include "file/pam_item.h"
 #include "io/vsi_file.h"
 
-extern "C"
-{
-#include "heif/jumbf.h"
-}
-
 namespace tili
 {
 
-// Where a band's samples are within a layer.
+// Where a band's samples are within a level.
 struct Slot
 {
     tili_part part;
@@ -43,10 +38,10 @@ class Container
 
     const tili_pyramid &Pyramid() const { return m_pyramid; }
 
-    // Null if the layer has no such part.
-    tili_image *Image(unsigned layer = 0, tili_part part = TILI_PART_IMAGE) const
+    // Null if the level has no such part.
+    tili_image *Image(unsigned level = 0, tili_part part = TILI_PART_IMAGE) const
     {
-        return m_pyramid.layers[layer].parts[part];
+        return m_pyramid.levels[level].parts[part];
     }
 
     uint32_t ImageId() const { return m_imageId; }
@@ -68,7 +63,7 @@ class Container
   private:
     Container() = default;
     bool Load(tili_error *err);
-    bool LoadMetadataItem(tili_error *err);
+    bool LoadPamItem(tili_error *err);
     bool ApplyStorage(tili_error *err);
 
     std::unique_ptr<VsiFile> m_file;

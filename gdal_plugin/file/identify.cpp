@@ -5,7 +5,7 @@
 
 extern "C"
 {
-#include "region/track.h"
+#include "region/public.h"
 }
 
 #include <algorithm>
@@ -118,8 +118,7 @@ static uint32_t CodedType(const tili_heif &heif, uint32_t id)
 static bool NeedsThisDriver(const tili_heif &heif)
 {
     for (const tili_item *item = heif.items; item < heif.items + heif.item_count; item++)
-        if (item->type == TILI_4CC("tili") || item->type == TILI_4CC("rgan") ||
-            IsMetadataItem(*item))
+        if (item->type == TILI_4CC("tili") || item->type == TILI_4CC("rgan") || IsPamItem(*item))
             return true;
     for (const tili_group *group = heif.groups; group < heif.groups + heif.group_count; group++)
         if (group->type == TILI_4CC("pymd"))

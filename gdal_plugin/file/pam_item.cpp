@@ -11,7 +11,7 @@ namespace tili
 static constexpr const char *CONTENT_TYPE = "application/vnd.gdal.pam+xml";
 static constexpr int VERSION = 1;
 
-bool IsMetadataItem(const tili_item &item)
+bool IsPamItem(const tili_item &item)
 {
     return item.type == TILI_4CC("mime") && strcmp(item.content_type, CONTENT_TYPE) == 0;
 }
@@ -65,10 +65,10 @@ static bool ParseStorage(const CPLXMLNode &node, Storage &storage)
            GetChoice(node, "resampling", RESAMPLING_NAMES, storage.resampling);
 }
 
-bool ReadMetadataItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root,
-                      Storage &storage, tili_error *err)
+bool ReadPamItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root, Storage &storage,
+                 tili_error *err)
 {
-    const tili_item *item = FindDescribing(heif, image, IsMetadataItem);
+    const tili_item *item = FindDescribing(heif, image, IsPamItem);
     if (!item)
         return true;
     Buffer text;
@@ -87,7 +87,7 @@ bool ReadMetadataItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &r
            tili_fail(err, TILI_DAMAGED, "the GDAL metadata item is damaged");
 }
 
-CPLXMLTreeCloser NewMetadataRoot(const Storage &storage)
+CPLXMLTreeCloser NewPamRoot(const Storage &storage)
 {
     CPLXMLTreeCloser root(CPLCreateXMLNode(nullptr, CXT_Element, "PAMDataset"));
     CPLXMLNode *node = AddElement(root.get(), "TILI");
@@ -116,11 +116,11 @@ CPLXMLTreeCloser NewMetadataRoot(const Storage &storage)
     return root;
 }
 
-bool SetMetadataItem(tili_heif &heif, uint32_t image, const CPLXMLNode &root, tili_error *err)
+bool SetPamItem(tili_heif &heif, uint32_t image, const CPLXMLNode &root, tili_error *err)
 {
     if (!tili_heif_index(&heif, err))
         return false;
-    if (const tili_item *old = FindDescribing(heif, image, IsMetadataItem))
+    if (const tili_item *old = FindDescribing(heif, image, IsPamItem))
         tili_remove_item(&heif, old->id);
     const Owned<char, VSIFree> text(CPLSerializeXMLTree(&root));
     if (!text)

@@ -23,21 +23,21 @@ struct Storage
     tili_resampling resampling = TILI_AVERAGE;
 };
 
-bool IsMetadataItem(const tili_item &item);
+bool IsPamItem(const tili_item &item);
 
 // The first wanted item that describes the image, or null.
 const tili_item *FindDescribing(const tili_heif &heif, uint32_t image,
                                 bool (*isWanted)(const tili_item &));
 
 // Leaves `root` null if the image has no such item.
-bool ReadMetadataItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root,
-                      Storage &storage, tili_error *err);
+bool ReadPamItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root, Storage &storage,
+                 tili_error *err);
 
 // A root with the <TILI> element alone.
-CPLXMLTreeCloser NewMetadataRoot(const Storage &storage);
+CPLXMLTreeCloser NewPamRoot(const Storage &storage);
 
 // Replaces the image's item.
-bool SetMetadataItem(tili_heif &heif, uint32_t image, const CPLXMLNode &root, tili_error *err);
+bool SetPamItem(tili_heif &heif, uint32_t image, const CPLXMLNode &root, tili_error *err);
 
 } // namespace tili
 

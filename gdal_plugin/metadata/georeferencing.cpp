@@ -114,8 +114,7 @@ static OGRSpatialReference ReadCrs(uint32_t encoding, const char *text, double e
     }
     bool known;
     {
-        const CPLErrorStateBackuper restoresLastError;
-        const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+        const MutedErrors muted;
         known = ImportCrs(encoding, text, crs);
     }
     if (!known)
@@ -169,21 +168,21 @@ static GeoTransform TransformOf(const tili_geo &geo, bool swaps)
     return {x[2], x[0], x[1], y[2], y[0], y[1]};
 }
 
-// The properties may hang on any layer of the pyramid; the finest is the most exact.
-static const tili_image *GeoreferencedLayer(const Container &container)
+// The properties may hang on any level of the pyramid; the finest is the most exact.
+static const tili_image *GeoreferencedLevel(const Container &container)
 {
-    for (unsigned layer = 0; layer < container.Pyramid().count; layer++)
-        if (tili_has_geo(&container.Heif(), container.Image(layer)->item->id))
-            return container.Image(layer);
+    for (unsigned level = 0; level < container.Pyramid().count; level++)
+        if (tili_has_geo(&container.Heif(), container.Image(level)->item->id))
+            return container.Image(level);
     return container.Image();
 }
 
 bool LoadGeoreferencing(const Container &container, GDALDataset &dataset)
 {
-    const tili_image *layer = GeoreferencedLayer(container);
+    const tili_image *level = GeoreferencedLevel(container);
     tili_geo geo{};
     tili_error err{};
-    const bool ok = tili_read_geo(&container.Heif(), layer->item->id, &geo, &err);
+    const bool ok = tili_read_geo(&container.Heif(), level->item->id, &geo, &err);
     const Owned<tili_tie_point, free> points(geo.points);
     if (err.status == TILI_NO_MEMORY)
         throw std::bad_alloc();
@@ -202,8 +201,8 @@ bool LoadGeoreferencing(const Container &container, GDALDataset &dataset)
     if (geo.has_matrix && GDALGetGeoTransform(&dataset, transform.data()) != CE_None)
     {
         transform = TransformOf(geo, SwapsAxes(&crs));
-        const double scaleX = static_cast<double>(layer->width) / container.Image()->width,
-                     scaleY = static_cast<double>(layer->height) / container.Image()->height;
+        const double scaleX = static_cast<double>(level->width) / container.Image()->width,
+                     scaleY = static_cast<double>(level->height) / container.Image()->height;
         transform = {transform[0], transform[1] * scaleX, transform[2] * scaleY,
                      transform[3], transform[4] * scaleX, transform[5] * scaleY};
         GDALSetGeoTransform(&dataset, transform.data());
@@ -214,7 +213,7 @@ bool LoadGeoreferencing(const Container &container, GDALDataset &dataset)
         dataset.SetSpatialRef(&crs);
     if (!dataset.GetGCPCount() && own("GCPList"))
         LoadExactGcps(own("GCPList"), container.Path(), dataset);
-    else if (!dataset.GetGCPCount() && geo.point_count && layer == container.Image())
+    else if (!dataset.GetGCPCount() && geo.point_count && level == container.Image())
         LoadTiePoints(geo, crs, dataset);
     return !geo.crs_encoding || dataset.GetSpatialRef() || dataset.GetGCPSpatialRef();
 }
@@ -279,8 +278,7 @@ static std::optional<std::string> CompactUri(const OGRSpatialReference &crs)
     if (!authority || !code || !EQUAL(authority, "EPSG") || crs.GetCoordinateEpoch() > 0)
         return std::nullopt;
     std::string uri = std::string("[EPSG:") + code + "]";
-    const CPLErrorStateBackuper restoresLastError;
-    const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+    const MutedErrors muted;
     const std::array<const char *, 3> options = {"IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES",
                                                  "CRITERION=EQUIVALENT", nullptr};
     OGRSpatialReference listed;

@@ -3,13 +3,6 @@
 
 #include "common/xml.h"
 
-extern "C"
-{
-#include "codec/compression.h"
-#include "image/channels.h"
-#include "image/tone_map.h"
-}
-
 #include <algorithm>
 #include <cmath>
 
@@ -105,8 +98,7 @@ static void LoadExif(const Container &container, GDALDataset &dataset)
     uint32_t first = 0;
     memcpy(&first, &data[4], sizeof first);
 
-    const CPLErrorStateBackuper restoresLastError;
-    const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+    const MutedErrors muted;
     const std::string path = CPLSPrintf("/vsimem/tili_exif_%p", static_cast<void *>(&data));
     const Owned<VSILFILE, VSIFCloseL> file(VSIFileFromMemBuffer(
         path.c_str(), reinterpret_cast<GByte *>(data.data()), data.size(), FALSE));
@@ -293,7 +285,7 @@ static void DescribeChannels(const Container &container, GDALDataset &dataset)
     }
 }
 
-void LoadItemMetadata(const Container &container, GDALDataset &dataset)
+void LoadHeifMetadata(const Container &container, GDALDataset &dataset)
 {
     if (const std::string xmp = LoadDescribing(container, IsXmp, "XMP"); !xmp.empty())
         dataset.SetMetadata(CPLStringList().AddString(xmp.c_str()).List(), XMP_DOMAIN);
@@ -332,14 +324,14 @@ static bool SetAppearance(GDALDataset &source, tili_heif &heif, uint32_t image, 
 // With LAYOUT=MIXED, other software sees only the primary item.
 static bool DescribePreview(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err)
 {
-    const tili_item *old = FindDescribing(heif, heif.primary, IsMetadataItem);
-    if (old && FindDescribing(heif, image, IsMetadataItem))
+    const tili_item *old = FindDescribing(heif, heif.primary, IsPamItem);
+    if (old && FindDescribing(heif, image, IsPamItem))
         tili_remove_item(&heif, old->id);
     return tili_move_descriptions(&heif, image, heif.primary, err) &&
            SetAppearance(source, heif, heif.primary, err);
 }
 
-bool SetItemMetadata(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err)
+bool SetHeifMetadata(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err)
 {
     if (!tili_heif_index(&heif, err) || !SetAppearance(source, heif, image, err))
         return false;
@@ -354,7 +346,7 @@ bool SetItemMetadata(GDALDataset &source, tili_heif &heif, uint32_t image, tili_
            tili_heif_index(&heif, err);
 }
 
-void RemoveItemMetadata(const std::string &domain, CPLStringList &entries)
+void RemoveHeifMetadata(const std::string &domain, CPLStringList &entries)
 {
     if (domain == XMP_DOMAIN)
         entries.Clear();

@@ -8,14 +8,14 @@ namespace tili
 {
 
 // Sets it on the dataset, after our own metadata item has been applied.
-void LoadItemMetadata(const Container &container, GDALDataset &dataset);
+void LoadHeifMetadata(const Container &container, GDALDataset &dataset);
 
 // Stores the source's for an image, in place of what the image has. Call it after SetMetadataItem:
 // it moves all that describes the image to its tili_metadata_holder.
-bool SetItemMetadata(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err);
+bool SetHeifMetadata(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err);
 
-// Takes what SetItemMetadata stores out of a domain, so that it is not stored twice.
-void RemoveItemMetadata(const std::string &domain, CPLStringList &entries);
+// Takes what SetHeifMetadata stores out of a domain, so that it is not stored twice.
+void RemoveHeifMetadata(const std::string &domain, CPLStringList &entries);
 
 } // namespace tili
 

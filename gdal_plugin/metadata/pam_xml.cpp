@@ -65,7 +65,7 @@ static void DescribeMetadata(GDALMajorObject &object, bool ofDataset, CPLXMLNode
             continue;
         CPLStringList entries(CSLDuplicate(object.GetMetadata(domain.c_str())));
         if (ofDataset)
-            RemoveItemMetadata(domain, entries);
+            RemoveHeifMetadata(domain, entries);
         if (!entries.empty())
             DescribeDomain(domain, entries, domains);
     }

@@ -52,18 +52,15 @@ std::vector<Band *> Band::Siblings()
 
 CPLErr Band::IReadBlock(int column, int row, void *data)
 {
-    return Guarded(false, [&] { return m_level.ReadBlock(*this, column, row, data); }) ? CE_None
-                                                                                       : CE_Failure;
+    return ErrorUnless(Guarded(false, [&] { return m_level.ReadBlock(*this, column, row, data); }));
 }
 
 CPLErr Band::IWriteBlock(int column, int row, void *data)
 {
     Dataset &root = m_level.Root();
-    return root.TakesPixels() &&
-                   Guarded(false,
-                           [&] { return root.Editing()->Stage().Put(*this, column, row, data); })
-               ? CE_None
-               : CE_Failure;
+    return ErrorUnless(
+        root.TakesPixels() &&
+        Guarded(false, [&] { return root.Updating()->Stage().Put(*this, column, row, data); }));
 }
 
 CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
@@ -107,8 +104,8 @@ CPLErr Band::AdviseRead(int x, int y, int width, int height, int bufferWidth, in
 
 int Band::GetOverviewCount()
 {
-    const Editor *editor = m_level.Root().Editing();
-    if (m_level.Layer() != 0 || (editor && editor->HidesOverviews()))
+    const Updater *updater = m_level.Root().Updating();
+    if (m_level.Index() != 0 || (updater && updater->HidesOverviews()))
         return 0;
     const int count = m_level.Root().OverviewCount();
     return count || m_level.IsMask() ? count : GDALPamRasterBand::GetOverviewCount();

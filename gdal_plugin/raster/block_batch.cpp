@@ -28,8 +28,8 @@ static bool IsPresent(Band &band, int column, int row)
     GDALRasterBlock *cached = band.TryGetLockedBlockRef(column, row);
     if (cached)
         cached->DropLock();
-    Editor *editor = band.Owner().Root().Editing();
-    return cached || (editor && editor->Stage().Has(band, column, row));
+    Updater *updater = band.Owner().Root().Updating();
+    return cached || (updater && updater->Stage().Has(band, column, row));
 }
 
 uint8_t *BlockBatch::Reserve(Band &band, int column, int row)

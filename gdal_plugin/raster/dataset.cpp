@@ -1,75 +1,15 @@
 #include "raster/dataset.h"
 
-#include "cube/cube.h"
+#include "common/option_names.h"
 #include "metadata/georeferencing.h"
 #include "metadata/heif_metadata.h"
 #include "metadata/pam_xml.h"
 #include "raster/band.h"
-#include "vector/regions.h"
 
 #include <utility>
 
 namespace tili
 {
-
-static std::unique_ptr<VsiFile> OpenFile(GDALOpenInfo &info, const Target &target)
-{
-    const bool writable = info.eAccess == GA_Update;
-    if (info.fpL)
-        return std::make_unique<VsiFile>(FileHandle(std::exchange(info.fpL, nullptr)), target.path,
-                                         writable);
-    return VsiFile::Open(target.path, writable ? "r+b" : "rb");
-}
-
-static bool CheckIsUpdatable(const Container &source)
-{
-    return !source.IsEmbedded() ||
-           Refuse(
-               "%s: a HEIF file inside a JPEG cannot be updated; copy it out with gdal_translate",
-               source.Path().c_str());
-}
-
-// ogrinfo tries an update first, and then shows its error even for a file without regions.
-static bool CheckOpensAsVectorOnly(const GDALOpenInfo &info, bool hasLayers)
-{
-    if (!hasLayers)
-        return info.nOpenFlags & GDAL_OF_VERBOSE_ERROR &&
-               Refuse("%s has no regions; open it as a raster", info.pszFilename);
-    return info.eAccess == GA_ReadOnly ||
-           Refuse("%s: only the raster can be updated; to change regions, copy the file with -co "
-                  "REGIONS",
-                  info.pszFilename);
-}
-
-GDALDataset *Dataset::Open(GDALOpenInfo *info)
-{
-    if (!Identify(info))
-        return nullptr;
-    const auto target = ParseTarget(info->pszFilename);
-    if (!target)
-        return nullptr;
-    auto source = Container::Open(OpenFile(*info, *target), *target, info->papszOpenOptions);
-    if (!source)
-        return nullptr;
-    const tili_error &skipped = source->Pyramid().skipped;
-    if (skipped.status != TILI_OK)
-        CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s",
-                 target->path.c_str(), skipped.message);
-
-    if (info->eAccess == GA_Update && !CheckIsUpdatable(*source))
-        return nullptr;
-    std::unique_ptr<Dataset> dataset(new Dataset(std::move(source), *info));
-    if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER)
-        return OpenCube(std::move(dataset));
-    // Layers point into the model, which an update replaces.
-    const bool isRaster = info->nOpenFlags & GDAL_OF_RASTER;
-    if (info->nOpenFlags & GDAL_OF_VECTOR && (info->eAccess == GA_ReadOnly || !isRaster) &&
-        !OpenRegionLayers(*dataset, info->papszOpenOptions, dataset->m_layers))
-        return nullptr;
-    if (!isRaster && !CheckOpensAsVectorOnly(*info, !dataset->m_layers.empty()))
-        return nullptr;
-    return dataset.release();
-}
 
 static GDALColorInterp InterpretationOf(const Band &band)
 {
@@ -102,7 +42,7 @@ static GDALColorInterp InterpretationOf(const Band &band)
     }
 }
 
-Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info)
+Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info, BandLabeller label)
     : Level(*this), m_source(std::move(source))
 {
     eAccess = info.eAccess;
@@ -110,7 +50,7 @@ Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info)
     KeepStateInPam();
     try
     {
-        Load(info);
+        Load(info, label);
     }
     catch (...)
     {
@@ -118,18 +58,16 @@ Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info)
         throw;
     }
     nPamFlags &= ~GPF_DIRTY;
-    if (eAccess == GA_Update)
-        m_editor = std::make_unique<Editor>(*this, info.papszOpenOptions);
 }
 
-void Dataset::Load(const GDALOpenInfo &info)
+void Dataset::Load(const GDALOpenInfo &info, BandLabeller label)
 {
     AddBands(m_source->Slots());
     for (int number = 1; number <= nBands; number++)
         BandAt(number).SetColorInterpretation(InterpretationOf(BandAt(number)));
     ApplyPam(m_source->Metadata(), *this);
-    LoadItemMetadata(*m_source, *this);
-    DescribePlanes(*this);
+    LoadHeifMetadata(*m_source, *this);
+    label(*this);
     LoadSidecars(info);
     DescribeStructure();
 }
@@ -137,8 +75,8 @@ void Dataset::Load(const GDALOpenInfo &info)
 // Layers and blocks point into the container, which goes before the base class does.
 Dataset::~Dataset()
 {
-    m_layers.clear();
     Dataset::FlushCache(true);
+    Layers().clear();
     m_overviews.clear();
 }
 
@@ -218,15 +156,15 @@ void Dataset::LoadSidecars(const GDALOpenInfo &info)
     }
 }
 
-Level &Dataset::LevelAt(unsigned layer)
+Level &Dataset::LevelAt(unsigned index)
 {
-    if (layer == 0)
+    if (index == 0)
         return *this;
-    if (m_overviews.size() < layer)
-        m_overviews.resize(layer);
-    std::unique_ptr<Level> &overview = m_overviews[layer - 1];
+    if (m_overviews.size() < index)
+        m_overviews.resize(index);
+    std::unique_ptr<Level> &overview = m_overviews[index - 1];
     if (!overview)
-        overview = std::make_unique<Level>(*this, layer, m_source->Slots());
+        overview = std::make_unique<Level>(*this, index, m_source->Slots());
     return *overview;
 }
 
@@ -315,11 +253,6 @@ char **Dataset::GetFileList()
     if (!oOvManager.IsInitialized() && !VSIIsLocal(m_source->Path().c_str()))
         return CSLAddString(nullptr, m_source->Path().c_str());
     return Level::GetFileList();
-}
-
-TILI_CONST_SINCE_3_12 OGRLayer *Dataset::GetLayer(int index) TILI_CONST_SINCE_3_12
-{
-    return index >= 0 && index < GetLayerCount() ? m_layers[index].get() : nullptr;
 }
 
 } // namespace tili

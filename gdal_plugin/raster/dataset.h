@@ -3,9 +3,7 @@
 #define TILI_PLUGIN_RASTER_DATASET_H
 
 #include "raster/level.h"
-#include "update/file_updater.h"
-
-#include "ogrsf_frmts.h"
+#include "raster/updater.h"
 
 namespace tili
 {
@@ -13,18 +11,23 @@ namespace tili
 class Dataset final : public Level
 {
   public:
-    static GDALDataset *Open(GDALOpenInfo *info);
+    // Adds to the bands' metadata, after the file's own and before that of a sidecar.
+    using BandLabeller = void (*)(Dataset &);
+
+    Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info, BandLabeller label);
     ~Dataset() override;
 
     Container &Source() const { return *m_source; }
 
     int OverviewCount() const { return static_cast<int>(m_source->Pyramid().count) - 1; }
 
-    // Layer 0 is this dataset.
-    Level &LevelAt(unsigned layer);
+    // Level 0 is this dataset.
+    Level &LevelAt(unsigned index);
+
+    void UpdateThrough(std::unique_ptr<Updater> updater) { m_updater = std::move(updater); }
 
     // Null unless the file is open for update.
-    Editor *Editing() const { return m_editor.get(); }
+    Updater *Updating() const { return m_updater.get(); }
 
     // Call it before pixels are written. False after an error.
     bool TakesPixels();
@@ -54,13 +57,8 @@ class Dataset final : public Level
     const char *GetMetadataItem(const char *name, const char *domain) override;
     char **GetFileList() override;
 
-    int GetLayerCount() TILI_CONST_SINCE_3_12 override { return static_cast<int>(m_layers.size()); }
-
-    TILI_CONST_SINCE_3_12 OGRLayer *GetLayer(int index) TILI_CONST_SINCE_3_12 override;
-
   private:
-    Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info);
-    void Load(const GDALOpenInfo &info);
+    void Load(const GDALOpenInfo &info, BandLabeller label);
     void DescribeStructure();
     void LoadSidecars(const GDALOpenInfo &info);
     void NeedGeoreferencing() const;
@@ -74,8 +72,7 @@ class Dataset final : public Level
 
     std::unique_ptr<Container> m_source;
     std::vector<std::unique_ptr<Level>> m_overviews; // null until used
-    std::vector<std::unique_ptr<OGRLayer>> m_layers;
-    std::unique_ptr<Editor> m_editor;
+    std::unique_ptr<Updater> m_updater;
     bool m_hasGeoreferencing = false, m_isLoadingGeoreferencing = false, m_lacksOwnCrs = false;
     bool m_hasUnsavedPixels = false;
 };

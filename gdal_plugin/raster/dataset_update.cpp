@@ -1,4 +1,4 @@
-// The dataset's side of an update: when the editor saves, and what follows from it.
+// The dataset's side of an update: when the updater saves, and what follows from it.
 #include "raster/dataset.h"
 
 #include <utility>
@@ -8,10 +8,10 @@ namespace tili
 
 bool Dataset::TakesPixels()
 {
-    if (!m_editor)
+    if (!m_updater)
         return Refuse("%s is open for reading only", GetDescription());
     m_hasUnsavedPixels =
-        m_hasUnsavedPixels || Guarded(false, [&] { return m_editor->CanTakePixels(); });
+        m_hasUnsavedPixels || Guarded(false, [&] { return m_updater->CanTakePixels(); });
     return m_hasUnsavedPixels;
 }
 
@@ -30,9 +30,9 @@ bool Dataset::Reload()
     std::vector<std::unique_ptr<Level>> before =
         std::exchange(m_overviews, std::vector<std::unique_ptr<Level>>(OverviewCount()));
     for (std::unique_ptr<Level> &overview : before)
-        for (unsigned layer = 1; overview && layer <= m_overviews.size(); layer++)
+        for (unsigned index = 1; overview && index <= m_overviews.size(); index++)
         {
-            const tili_image *image = m_source->Image(layer);
+            const tili_image *image = m_source->Image(index);
             int width = 0, height = 0;
             overview->GetRasterBand(1)->GetBlockSize(&width, &height);
             const std::array<int64_t, 4> had = {overview->GetRasterXSize(),
@@ -40,8 +40,8 @@ bool Dataset::Reload()
             if (had != std::array<int64_t, 4>{image->width, image->height, image->tile_width,
                                               image->tile_height})
                 continue;
-            overview->MoveTo(layer);
-            m_overviews[layer - 1].swap(overview);
+            overview->MoveTo(index);
+            m_overviews[index - 1].swap(overview);
             break;
         }
     return true;
@@ -61,8 +61,8 @@ bool Dataset::CheckCrsSurvives()
 
 bool Dataset::SavePixels()
 {
-    const bool ok = m_editor->SavePixels();
-    m_hasUnsavedPixels = !m_editor->Stage().IsEmpty();
+    const bool ok = m_updater->SavePixels();
+    m_hasUnsavedPixels = !m_updater->Stage().IsEmpty();
     return ok;
 }
 
@@ -82,7 +82,7 @@ bool Dataset::SaveEdits()
                       "with gdal_translate",
                       GetDescription());
     }
-    const bool saved = CheckCrsSurvives() && m_editor->SaveMetadata();
+    const bool saved = CheckCrsSurvives() && m_updater->SaveMetadata();
     // An existing sidecar would hide the change, so PAM goes on to write that too.
     VSIStatBufL status;
     if (saved && (!BuildPamFilename() || VSIStatL(BuildPamFilename(), &status) != 0))
@@ -92,22 +92,22 @@ bool Dataset::SaveEdits()
 
 FlushResult Dataset::FlushCache(bool closing)
 {
-    const bool saved = !m_editor || Guarded(false, [&] { return SaveEdits(); });
+    const bool saved = !m_updater || Guarded(false, [&] { return SaveEdits(); });
     if (!saved && closing)
     {
-        m_editor->Stage().Clear();
+        m_updater->Stage().Clear();
         nPamFlags &= ~GPF_DIRTY;
     }
     const bool flushed = FlushBlocks() && (saved || closing) &&
                          StatusOf([&] { return Level::FlushCache(closing); }) == CE_None;
-    return static_cast<FlushResult>(saved && flushed ? CE_None : CE_Failure);
+    return static_cast<FlushResult>(ErrorUnless(saved && flushed));
 }
 
 // GDAL prefers a geotransform, so new GCPs would have no effect. GTiff also drops it.
 void Dataset::DropGeoTransform()
 {
     GeoTransform transform{};
-    if (!m_editor || !m_source->OwnStorage() ||
+    if (!m_updater || !m_source->OwnStorage() ||
         GDALGetGeoTransform(this, transform.data()) != CE_None)
         return;
     CPLError(CE_Warning, CPLE_AppDefined, "%s: the GCPs replace its geotransform and CRS",
@@ -120,7 +120,7 @@ void Dataset::DropGcps()
 {
     GeoTransform transform{};
     // gdal_edit's -unsetgt sets the identity.
-    if (!m_editor || !m_source->OwnStorage() || GetGCPCount() == 0 ||
+    if (!m_updater || !m_source->OwnStorage() || GetGCPCount() == 0 ||
         GDALGetGeoTransform(this, transform.data()) != CE_None ||
         transform == GeoTransform{0, 1, 0, 0, 0, 1})
         return;
@@ -133,7 +133,7 @@ CPLErr Dataset::CreateMaskBand(int flags)
 {
     if (m_source->Image(0, TILI_PART_MASK))
         return CE_None;
-    if (!m_editor)
+    if (!m_updater)
         return Level::CreateMaskBand(flags);
     Refuse("%s has no mask to update; copy it with gdal_translate -mask mask,1 first",
            GetDescription());
@@ -145,21 +145,21 @@ CPLErr Dataset::IBuildOverviews(const char *resampling, int count, const int *fa
                                 void *progressData, CSLConstList options)
 {
     const bool hasOvrFile = OverviewCount() == 0 && GetRasterBand(1)->GetOverviewCount() > 0;
-    if (hasOvrFile || (!m_editor && OverviewCount() == 0))
+    if (hasOvrFile || (!m_updater && OverviewCount() == 0))
         return Level::IBuildOverviews(resampling, count, factors, bandCount, bands, progress,
                                       progressData, options);
     const bool ok =
-        (m_editor ||
+        (m_updater ||
          Refuse("%s has overviews inside; open it for update to change them", GetDescription())) &&
         (bandCount == nBands || Refuse("overviews are made for all bands together")) &&
         Guarded(false,
                 [&]
                 {
                     return SaveEdits() && CheckCrsSurvives() &&
-                           m_editor->BuildOverviews(resampling, {factors, factors + count},
-                                                    {progress, progressData});
+                           m_updater->BuildOverviews(resampling, {factors, factors + count},
+                                                     {progress, progressData});
                 });
-    return ok ? CE_None : CE_Failure;
+    return ErrorUnless(ok);
 }
 
 } // namespace tili

@@ -14,8 +14,8 @@ namespace tili
 
 Level::Level(Dataset &root) : m_root(root) {}
 
-Level::Level(Dataset &root, unsigned layer, const std::vector<Slot> &slots)
-    : m_root(root), m_layer(layer)
+Level::Level(Dataset &root, unsigned index, const std::vector<Slot> &slots)
+    : m_root(root), m_index(index)
 {
     eAccess = root.GetAccess();
     KeepStateInPam();
@@ -26,11 +26,11 @@ Level::Level(Dataset &root, unsigned layer, const std::vector<Slot> &slots)
 
 Level::~Level() = default;
 
-void Level::MoveTo(unsigned layer)
+void Level::MoveTo(unsigned index)
 {
-    m_layer = layer;
+    m_index = index;
     if (m_mask)
-        m_mask->MoveTo(layer);
+        m_mask->MoveTo(index);
 }
 
 bool Level::FlushBands()
@@ -49,7 +49,7 @@ void Level::AddBands(const std::vector<Slot> &slots)
     for (const Slot &slot : slots)
     {
         const int number = nBands + 1;
-        SetBand(number, m_layer && !IsMask() ? new OverviewBand(*this, number, slot)
+        SetBand(number, m_index && !IsMask() ? new OverviewBand(*this, number, slot)
                                              : new Band(*this, number, slot));
     }
     GDALMajorObject::SetMetadataItem(
@@ -64,14 +64,14 @@ Band &Level::BandAt(int number)
 tili_image *Level::ImageOf(const Slot &slot) const
 {
     return m_maskOf && m_maskOf->m_coverage ? m_maskOf->m_coverage.get()
-                                            : m_root.Source().Image(m_layer, slot.part);
+                                            : m_root.Source().Image(m_index, slot.part);
 }
 
 // A table too long to look through is taken to have some.
 bool Level::HasBlankTiles() const
 {
     constexpr uint64_t MAX_ENTRIES = 1 << 16;
-    tili_image *image = m_root.Source().Image(m_layer);
+    tili_image *image = m_root.Source().Image(m_index);
     if (!image->may_have_gaps)
         return false;
     if (tili_mul(uint64_t{image->columns} * image->rows, image->planes) > MAX_ENTRIES)
@@ -93,13 +93,13 @@ Level *Level::Mask()
     if (std::exchange(m_maskIsKnown, true) || IsMask())
         return m_mask.get();
     const Container &source = m_root.Source();
-    uint32_t planes = source.Image(m_layer, TILI_PART_MASK) ? 1 : 0;
+    uint32_t planes = source.Image(m_index, TILI_PART_MASK) ? 1 : 0;
     // Our own files say whether they have a mask, so that SPARSE_OK never changes validity.
     if (!planes && !source.OwnStorage() && eAccess == GA_ReadOnly &&
         BandAt(nBands).GetColorInterpretation() != GCI_AlphaBand && HasBlankTiles())
     {
         tili_error err{};
-        m_coverage.reset(tili_open_coverage(source.Image(m_layer), &err));
+        m_coverage.reset(tili_open_coverage(source.Image(m_index), &err));
         if (!m_coverage)
             throw std::bad_alloc();
         planes = m_coverage->planes;
@@ -109,7 +109,7 @@ Level *Level::Mask()
     std::vector<Slot> slots(planes);
     for (uint32_t plane = 0; plane < planes; plane++)
         slots[plane] = {TILI_PART_MASK, plane, 0};
-    m_mask = std::make_unique<Level>(m_root, m_layer, std::vector<Slot>());
+    m_mask = std::make_unique<Level>(m_root, m_index, std::vector<Slot>());
     m_mask->m_maskOf = this;
     m_mask->AddBands(slots);
     return m_mask.get();
@@ -117,8 +117,8 @@ Level *Level::Mask()
 
 bool Level::ReadBlock(Band &band, int column, int row, void *data)
 {
-    if (Editor *editor = m_root.Editing(); editor && editor->Stage().Has(band, column, row))
-        return editor->Stage().Get(band, column, row, data);
+    if (Updater *updater = m_root.Updating(); updater && updater->Stage().Has(band, column, row))
+        return updater->Stage().Get(band, column, row, data);
     BlockBatch batch(*this);
     batch.AddTile(band, column, row, data);
     if (m_request)
@@ -230,14 +230,14 @@ CPLErr Level::Read(const Request &request, const std::function<CPLErr()> &generi
 
 bool Level::RefreshOverviews(int x, int y, int width, int height, int bufferWidth, int bufferHeight)
 {
-    // While the editor saves, it hides the overviews from its own reads.
-    if (!m_root.HasUnsavedPixels() || m_root.Editing()->HidesOverviews())
+    // While the updater saves, it hides the overviews from its own reads.
+    if (!m_root.HasUnsavedPixels() || m_root.Updating()->HidesOverviews())
         return true;
     return Guarded(false,
                    [&]
                    {
                        const bool readsOverview =
-                           m_layer > 0 ||
+                           m_index > 0 ||
                            GDALBandGetBestOverviewLevel2(GetRasterBand(1), x, y, width, height,
                                                          bufferWidth, bufferHeight, nullptr) >= 0;
                        return !readsOverview || m_root.SavePixels();
@@ -247,7 +247,7 @@ bool Level::RefreshOverviews(int x, int y, int width, int height, int bufferWidt
 bool Level::Admits(int number, const PixelBuffer &pixels)
 {
     return m_root.TakesPixels() &&
-           Guarded(false, [&] { return m_root.Editing()->CheckFits(BandAt(number), pixels); });
+           Guarded(false, [&] { return m_root.Updating()->CheckFits(BandAt(number), pixels); });
 }
 
 CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
@@ -335,11 +335,9 @@ CPLErr Level::AdviseRead(int x, int y, int width, int height, int bufferWidth, i
             }
             // More would be dropped again before it is read.
             tili_error err{};
-            return bytes > RangeCache::CAPACITY ||
-                           tili_prefetch(requests.data(), requests.size(), &err) ||
-                           Report(err, m_root.Source().Path())
-                       ? CE_None
-                       : CE_Failure;
+            return ErrorUnless(bytes > RangeCache::CAPACITY ||
+                               tili_prefetch(requests.data(), requests.size(), &err) ||
+                               Report(err, m_root.Source().Path()));
         });
 }
 

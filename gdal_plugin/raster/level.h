@@ -2,9 +2,9 @@
 #ifndef TILI_PLUGIN_RASTER_LEVEL_H
 #define TILI_PLUGIN_RASTER_LEVEL_H
 
-#include "common/pam_holder.h"
 #include "encode/write_check.h"
 #include "file/container.h"
+#include "raster/layer_holder.h"
 
 #include <functional>
 
@@ -14,18 +14,18 @@ namespace tili
 class Band;
 class Dataset;
 
-class Level : public PamHolder
+class Level : public LayerHolder
 {
   public:
-    // The bands of a layer of the pyramid, or those of its mask.
-    Level(Dataset &root, unsigned layer, const std::vector<Slot> &slots);
+    // The bands of a level of the pyramid, or those of its mask.
+    Level(Dataset &root, unsigned index, const std::vector<Slot> &slots);
     ~Level() override;
 
     Dataset &Root() const { return m_root; }
 
-    unsigned Layer() const { return m_layer; }
+    unsigned Index() const { return m_index; }
 
-    void MoveTo(unsigned layer);
+    void MoveTo(unsigned index);
     Band &BandAt(int number);
 
     bool IsMask() const { return m_maskOf != nullptr; }
@@ -90,7 +90,7 @@ class Level : public PamHolder
     CPLErr ReadDirectly(const Request &request);
 
     Dataset &m_root;
-    unsigned m_layer = 0;
+    unsigned m_index = 0;
     const Request *m_request = nullptr; // under way
 
     Level *m_maskOf = nullptr;

@@ -1,6 +1,6 @@
 #include "update/file_updater.h"
 
-#include "create/create_copy.h"
+#include "metadata/describe.h"
 #include "raster/band.h"
 #include "raster/dataset.h"
 #include "update/level_source.h"
@@ -11,7 +11,7 @@
 namespace tili
 {
 
-Editor::Editor(Dataset &dataset, CSLConstList openOptions)
+FileUpdater::FileUpdater(Dataset &dataset, CSLConstList openOptions)
     : m_dataset(dataset), m_threads(ThreadCount(openOptions)),
       m_stage(AbsolutePath(dataset.Source().Path()))
 {
@@ -33,7 +33,7 @@ static bool CheckStillOpens(tili_heif &heif, uint32_t image, tili_error *err)
            tili_fail_in(err, "the change is not made, since the file would no longer open");
 }
 
-bool Editor::Commit(const Step &step)
+bool FileUpdater::Commit(const Step &step)
 {
     Container &file = m_dataset.Source();
     tili_error err{};
@@ -47,16 +47,16 @@ bool Editor::Commit(const Step &step)
     return (ok || Report(err, file.Path())) && m_dataset.Reload();
 }
 
-// The blueprint that the file was written by, without its levels.
-void Editor::Describe(Blueprint &blueprint) const
+// The plan that the file was written by, without its levels.
+void FileUpdater::Describe(WritePlan &plan) const
 {
     const Container &file = m_dataset.Source();
     const tili_image *image = file.Image();
-    tili_plan &plan = blueprint.plan;
-    const bool isUnci = !tili_codec_of(image->coding.compress)->max_bits;
+    tili_plan &core = plan.core;
+    const bool isUnci = tili_holds_any_samples(image->coding.compress);
     const bool endsInAlpha = isUnci && image->format.channels > 1 && image->planes == 1 &&
                              image->channels[image->format.channels - 1].role == TILI_ALPHA;
-    plan.encoding = {image->coding.compress,
+    core.encoding = {image->coding.compress,
                      image->tile_width,
                      image->tile_height,
                      image->format,
@@ -67,77 +67,78 @@ void Editor::Describe(Blueprint &blueprint) const
                      image->channels[0].role == TILI_RED,
                      endsInAlpha,
                      m_storage.bits};
-    plan.complex_integer = m_storage.complexInteger;
-    plan.planes = image->planes;
-    plan.dimension_count = image->dimension_count;
-    std::copy_n(image->dimensions, image->dimension_count, plan.dimensions);
+    core.complex_integer = m_storage.complexInteger;
+    core.planes = image->planes;
+    core.dimension_count = image->dimension_count;
+    std::copy_n(image->dimensions, image->dimension_count, core.dimensions);
     for (int number = 1; number <= m_dataset.GetRasterCount(); number++)
     {
         const Slot &slot = m_dataset.BandAt(number).Where();
         if (slot.part == TILI_PART_ALPHA ||
             (endsInAlpha && slot.channel + 1 == image->format.channels))
-            blueprint.alphaBand = number;
+            plan.alphaBand = number;
         else
-            blueprint.colourBands.push_back(number);
+            plan.colourBands.push_back(number);
     }
-    plan.has_alpha = blueprint.alphaBand != 0;
-    plan.has_mask = file.Image(0, TILI_PART_MASK) != nullptr;
+    core.has_alpha = plan.alphaBand != 0;
+    core.has_mask = file.Image(0, TILI_PART_MASK) != nullptr;
     const bool averagesPalette = m_storage.resampling == TILI_AVERAGE && HasPalette(m_dataset);
-    plan.resampling = averagesPalette ? TILI_NEAREST : m_storage.resampling;
-    plan.threads = m_threads;
-    blueprint.type = m_dataset.GetRasterBand(blueprint.colourBands[0])->GetRasterDataType();
-    blueprint.sourceLevels[0] = 0;
-    blueprint.FindNodata(m_dataset);
+    core.resampling = averagesPalette ? TILI_NEAREST : m_storage.resampling;
+    core.threads = m_threads;
+    plan.type = m_dataset.GetRasterBand(plan.colourBands[0])->GetRasterDataType();
+    plan.sourceLevels[0] = 0;
+    plan.FindNodata(m_dataset);
 
     // A blank tile reads as the nodata that the file was written with.
     std::vector<uint8_t> blank = m_storage.fill;
-    blank.resize(blueprint.storage.fill.size());
-    blueprint.storage.sparse = blank == blueprint.storage.fill;
-    plan.sparse = m_storage.sparse && blueprint.storage.sparse;
+    blank.resize(plan.storage.fill.size());
+    plan.storage.sparse = blank == plan.storage.fill;
+    core.sparse = m_storage.sparse && plan.storage.sparse;
     tili_tiling tiling{};
     tili_error ignored{};
     if (tili_parse_tiling(&file.Heif(), image->item, &tiling, &ignored) &&
         tiling.table.dialect != TILI_DIALECT_LIBHEIF_1_19)
-        plan.dialect = tiling.table.dialect;
+        core.dialect = tiling.table.dialect;
 }
 
-tili_level &Editor::AddExistingLevel(unsigned layer, bool reduced, Blueprint &blueprint) const
+tili_planned_level &FileUpdater::AddExistingLevel(unsigned index, bool reduced,
+                                                  WritePlan &plan) const
 {
     const Container &file = m_dataset.Source();
-    tili_level &level = *tili_add_level(&blueprint.plan, file.Image(layer)->width,
-                                        file.Image(layer)->height, reduced);
-    level.as_grid = file.Image(layer)->item->type == TILI_4CC("grid");
+    tili_planned_level &level =
+        *tili_add_level(&plan.core, file.Image(index)->width, file.Image(index)->height, reduced);
+    level.as_grid = file.Image(index)->item->type == TILI_4CC("grid");
     for (int part = 0; part < TILI_PART_COUNT; part++)
-        level.stored[part] = file.Image(layer, static_cast<tili_part>(part)) != nullptr;
+        level.stored[part] = file.Image(index, static_cast<tili_part>(part)) != nullptr;
     return level;
 }
 
-bool Editor::CanTakePixels()
+bool FileUpdater::CanTakePixels()
 {
     if (m_takesPixels)
         return true;
     const Container &file = m_dataset.Source();
-    Blueprint blueprint;
-    Describe(blueprint);
-    const tili_plan &plan = blueprint.plan;
+    WritePlan plan;
+    Describe(plan);
+    const tili_plan &core = plan.core;
     const bool keepsNodata =
-        file.Image()->validity ? plan.has_nodata && blueprint.storage.sparse : !plan.has_nodata;
-    if (!plan.encoding.lossless && !keepsNodata)
+        file.Image()->validity ? core.has_nodata && plan.storage.sparse : !core.has_nodata;
+    if (!core.encoding.lossless && !keepsNodata)
         return Refuse(
             "%s: its nodata value was changed after lossy coding, so new pixels would not "
             "keep it exact; encode the file anew first, with gdal_translate -co QUALITY=%d",
             file.Path().c_str(), m_storage.quality);
     tili_error err{};
-    for (unsigned layer = 0; layer < file.Pyramid().count; layer++)
+    for (unsigned index = 0; index < file.Pyramid().count; index++)
         for (int part = 0; part < TILI_PART_COUNT; part++)
-            if (const tili_image *image = file.Image(layer, static_cast<tili_part>(part));
-                image && !tili_check_updatable(&plan, static_cast<tili_part>(part), image, &err))
+            if (const tili_image *image = file.Image(index, static_cast<tili_part>(part));
+                image && !tili_check_updatable(&core, static_cast<tili_part>(part), image, &err))
                 return Report(err, file.Path());
     m_takesPixels = true;
     return true;
 }
 
-bool Editor::CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const
+bool FileUpdater::CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const
 {
     tili_encoding encoding{};
     encoding.lossless = m_storage.lossless;
@@ -176,7 +177,7 @@ static bool FindWhetherChanged(const std::vector<Band *> &bands, BlockStage::Pos
     return true;
 }
 
-bool Editor::FindChanges(Level &level, tili_part part, Changes &changes)
+bool FileUpdater::FindChanges(Level &level, tili_part part, Changes &changes)
 {
     for (int number = 1; number <= level.GetRasterCount(); number++)
     {
@@ -201,9 +202,9 @@ bool Editor::FindChanges(Level &level, tili_part part, Changes &changes)
 }
 
 // Each part by itself, so that a new mask costs the image no quality.
-bool Editor::WriteStaged(unsigned layer, Changes &all)
+bool FileUpdater::WriteStaged(unsigned index, Changes &all)
 {
-    Level &level = m_dataset.LevelAt(layer);
+    Level &level = m_dataset.LevelAt(index);
     std::map<tili_part, Changes> byPart;
     for (const tili_part part : {TILI_PART_IMAGE, TILI_PART_ALPHA, TILI_PART_MASK})
     {
@@ -220,23 +221,22 @@ bool Editor::WriteStaged(unsigned layer, Changes &all)
                 {
                     for (const auto &[part, changes] : byPart)
                     {
-                        Blueprint blueprint;
-                        Describe(blueprint);
-                        bool *stored = AddExistingLevel(layer, false, blueprint).stored;
+                        WritePlan plan;
+                        Describe(plan);
+                        bool *stored = AddExistingLevel(index, false, plan).stored;
                         for (int each = 0; each < TILI_PART_COUNT; each++)
                             stored[each] =
                                 stored[each] &&
                                 part == (each == TILI_PART_VALIDITY ? TILI_PART_IMAGE : each);
-                        uint32_t image = m_dataset.Source().Image(layer)->item->id;
-                        LevelSource source(level, blueprint, &changes, GRIORA_NearestNeighbour, {});
+                        uint32_t image = m_dataset.Source().Image(index)->item->id;
+                        LevelSource source(level, plan, &changes, GRIORA_NearestNeighbour, {});
                         const tili_source callbacks = source.Callbacks();
-                        if (!tili_updater_write(updater, &blueprint.plan, &image, &callbacks, err))
+                        if (!tili_updater_write(updater, &plan.core, &image, &callbacks, err))
                             return false;
                         // Alpha and mask decide which pixels of every plane count in an overview.
                         for (const auto &[plane, positions] : changes)
                             for (uint32_t each = plane;
-                                 each <
-                                 (part == TILI_PART_IMAGE ? plane + 1 : blueprint.plan.planes);
+                                 each < (part == TILI_PART_IMAGE ? plane + 1 : plan.core.planes);
                                  each++)
                                 all[each].insert(positions.begin(), positions.end());
                     }
@@ -269,48 +269,46 @@ static Changes Above(const Changes &changes, const tili_image &fine, const tili_
     return above;
 }
 
-// Brings a layer up to date with the changes in the one before, and replaces them by its own.
-bool Editor::Refresh(unsigned layer, Changes &changes)
+// Brings a level up to date with the changes in the one before, and replaces them by its own.
+bool FileUpdater::Refresh(unsigned index, Changes &changes)
 {
-    const tili_image &fine = *m_dataset.Source().Image(layer - 1),
-                     &coarse = *m_dataset.Source().Image(layer);
+    const tili_image &fine = *m_dataset.Source().Image(index - 1),
+                     &coarse = *m_dataset.Source().Image(index);
     const bool halves = coarse.width == fine.width - fine.width / 2 &&
                         coarse.height == fine.height - fine.height / 2;
     Changes above = Above(changes, fine, coarse);
-    Blueprint blueprint;
-    Describe(blueprint);
+    WritePlan plan;
+    Describe(plan);
     if (halves)
-        std::fill_n(AddExistingLevel(layer - 1, false, blueprint).stored, TILI_PART_COUNT, false);
-    AddExistingLevel(layer, halves, blueprint);
+        std::fill_n(AddExistingLevel(index - 1, false, plan).stored, TILI_PART_COUNT, false);
+    AddExistingLevel(index, halves, plan);
     std::array<uint32_t, 2> images = {coarse.item->id, coarse.item->id};
     LevelSource source(
-        m_dataset.LevelAt(layer - 1), blueprint, halves ? &changes : &above,
-        std::array{GRIORA_Average, GRIORA_NearestNeighbour, GRIORA_Mode}[blueprint.plan.resampling],
-        {});
+        m_dataset.LevelAt(index - 1), plan, halves ? &changes : &above,
+        std::array{GRIORA_Average, GRIORA_NearestNeighbour, GRIORA_Mode}[plan.core.resampling], {});
     const tili_source callbacks = source.Callbacks();
     if (!Commit(
-            [&](tili_updater *updater, tili_error *err) {
-                return tili_updater_write(updater, &blueprint.plan, images.data(), &callbacks, err);
-            }))
+            [&](tili_updater *updater, tili_error *err)
+            { return tili_updater_write(updater, &plan.core, images.data(), &callbacks, err); }))
         return false;
     changes = std::move(above);
     return true;
 }
 
-bool Editor::SavePixels()
+bool FileUpdater::SavePixels()
 {
     bool ok = m_dataset.FlushBlocks();
     Changes changes;
-    for (unsigned layer = 0; ok && !m_stage.IsEmpty() && layer < m_dataset.Source().Pyramid().count;
-         layer++)
-        ok = (layer == 0 || changes.empty() || Refresh(layer, changes)) &&
-             WriteStaged(layer, changes);
+    for (unsigned index = 0; ok && !m_stage.IsEmpty() && index < m_dataset.Source().Pyramid().count;
+         index++)
+        ok = (index == 0 || changes.empty() || Refresh(index, changes)) &&
+             WriteStaged(index, changes);
     if (ok)
         m_stage.Clear();
     return m_dataset.FlushBlocks() && ok;
 }
 
-bool Editor::SaveMetadata()
+bool FileUpdater::SaveMetadata()
 {
     m_takesPixels = false; // nodata may have changed
     return Commit(

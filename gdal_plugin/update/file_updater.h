@@ -2,10 +2,10 @@
 #ifndef TILI_PLUGIN_UPDATE_FILE_UPDATER_H
 #define TILI_PLUGIN_UPDATE_FILE_UPDATER_H
 
-#include "encode/block_stage.h"
+#include "encode/plan_levels.h"
 #include "encode/raster_source.h"
-#include "encode/write_check.h"
 #include "encode/write_plan.h"
+#include "raster/updater.h"
 
 #include <functional>
 #include <set>
@@ -19,36 +19,31 @@ class Level;
 // The tiles of one level that have changed, by plane.
 using Changes = std::map<uint32_t, std::set<BlockStage::Position>>;
 
-class Editor
+class FileUpdater final : public Updater
 {
   public:
-    Editor(Dataset &dataset, CSLConstList openOptions);
+    FileUpdater(Dataset &dataset, CSLConstList openOptions);
 
-    BlockStage &Stage() { return m_stage; }
+    BlockStage &Stage() override { return m_stage; }
 
-    // All are false after an error.
-    bool CanTakePixels();
-    bool CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const;
+    bool CanTakePixels() override;
+    bool CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const override;
+    bool SavePixels() override;
+    bool SaveMetadata() override;
+    bool BuildOverviews(const char *resampling, const std::vector<int> &factors,
+                        Progress progress) override;
 
-    // Encodes the staged blocks, and refreshes the overviews above them.
-    bool SavePixels();
-    bool SaveMetadata();
-
-    // Adds or replaces the overviews of these factors; with none, removes all.
-    bool BuildOverviews(const char *resampling, const std::vector<int> &factors, Progress progress);
-
-    // While it is set, reads must not use overviews: they are what is being made.
-    bool HidesOverviews() const { return m_hidesOverviews; }
+    bool HidesOverviews() const override { return m_hidesOverviews; }
 
   private:
     using Step = std::function<bool(tili_updater *, tili_error *)>;
 
     bool Commit(const Step &step);
-    void Describe(Blueprint &blueprint) const;
-    tili_level &AddExistingLevel(unsigned layer, bool reduced, Blueprint &blueprint) const;
+    void Describe(WritePlan &plan) const;
+    tili_planned_level &AddExistingLevel(unsigned index, bool reduced, WritePlan &plan) const;
     bool FindChanges(Level &level, tili_part part, Changes &changes);
-    bool WriteStaged(unsigned layer, Changes &all);
-    bool Refresh(unsigned layer, Changes &changes);
+    bool WriteStaged(unsigned index, Changes &all);
+    bool Refresh(unsigned index, Changes &changes);
     bool WriteOverviews(tili_updater *updater, const char *resampling,
                         const std::vector<int> &factors, Progress progress,
                         std::vector<uint32_t> &images, tili_error *err);

@@ -8,7 +8,7 @@ namespace tili
 
 bool LevelSource::Resamples() const
 {
-    const tili_level &level = Design().plan.levels[0];
+    const tili_planned_level &level = Plan().core.levels[0];
     return level.width != static_cast<uint32_t>(Input().GetRasterXSize()) ||
            level.height != static_cast<uint32_t>(Input().GetRasterYSize());
 }
@@ -18,7 +18,7 @@ bool LevelSource::Read(unsigned level, tili_part part, uint32_t plane, tili_rect
 {
     if (!Resamples())
         return RasterSource::Read(level, part, plane, window, view);
-    const tili_level &size = Design().plan.levels[0];
+    const tili_planned_level &size = Plan().core.levels[0];
     const double scaleX = static_cast<double>(Input().GetRasterXSize()) / size.width,
                  scaleY = static_cast<double>(Input().GetRasterYSize()) / size.height;
     GDALRasterIOExtraArg extra;
@@ -36,12 +36,12 @@ bool LevelSource::Read(unsigned level, tili_part part, uint32_t plane, tili_rect
     const int height = std::min(static_cast<int>(std::ceil(extra.dfYOff + extra.dfYSize)),
                                 Input().GetRasterYSize()) -
                        y;
-    const std::vector<int> numbers = Design().BandsOf(part, plane);
+    const std::vector<int> numbers = Plan().BandsOf(part, plane);
     for (unsigned channel = 0; channel < numbers.size(); channel++)
         if (BandAt(0, part, numbers[channel])
                 .RasterIO(GF_Read, x, y, width, height, tili_view_row(view, channel, 0),
                           static_cast<int>(window.width), static_cast<int>(window.height),
-                          part == TILI_PART_MASK ? GDT_Byte : Design().type, view.step, view.stride,
+                          part == TILI_PART_MASK ? GDT_Byte : Plan().type, view.step, view.stride,
                           &extra) != CE_None)
             return false;
     return true;
@@ -52,7 +52,7 @@ tili_coverage LevelSource::Coverage(unsigned level, uint32_t plane, tili_rect wi
     if (!m_changes)
         return Resamples() ? TILI_COVERS_ALL : RasterSource::Coverage(level, plane, window);
     const auto found = m_changes->find(plane);
-    const tili_encoding &encoding = Design().plan.encoding;
+    const tili_encoding &encoding = Plan().core.encoding;
     const bool any = found != m_changes->end() &&
                      AnyIn(found->second, BlocksIn(window, encoding.width, encoding.height),
                            [](const auto &position) { return position; });

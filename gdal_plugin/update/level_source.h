@@ -12,9 +12,9 @@ class LevelSource final : public RasterSource
   public:
     // The plan's first level is read from `level`. If it is smaller, GDAL resamples by `algorithm`.
     // With `changes`, which are tiles of the plan's first level, only those count as covered.
-    LevelSource(GDALDataset &level, const Blueprint &blueprint, const Changes *changes,
+    LevelSource(GDALDataset &level, const WritePlan &plan, const Changes *changes,
                 GDALRIOResampleAlg algorithm, Progress progress)
-        : RasterSource(level, blueprint, progress), m_changes(changes), m_algorithm(algorithm)
+        : RasterSource(level, plan, progress), m_changes(changes), m_algorithm(algorithm)
     {
     }
 

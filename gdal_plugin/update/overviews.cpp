@@ -1,7 +1,7 @@
 // gdaladdo. New overviews become visible all at once, when they are complete.
 #include "update/file_updater.h"
 
-#include "create/create_copy.h"
+#include "metadata/describe.h"
 #include "raster/dataset.h"
 #include "update/level_source.h"
 
@@ -21,9 +21,9 @@ static std::optional<GDALRIOResampleAlg> AlgorithmOf(const char *name)
 }
 
 // Powers of 2 come from one pass of our own reduction. GDAL resamples each of the others.
-bool Editor::WriteOverviews(tili_updater *updater, const char *resampling,
-                            const std::vector<int> &factors, Progress progress,
-                            std::vector<uint32_t> &images, tili_error *err)
+bool FileUpdater::WriteOverviews(tili_updater *updater, const char *resampling,
+                                 const std::vector<int> &factors, Progress progress,
+                                 std::vector<uint32_t> &images, tili_error *err)
 {
     const auto own = FindName(RESAMPLING_NAMES, resampling);
     std::vector<std::set<int>> passes(1);
@@ -32,30 +32,30 @@ bool Editor::WriteOverviews(tili_updater *updater, const char *resampling,
     const tili_image *full = m_dataset.Source().Image();
     for (size_t pass = passes[0].empty(); pass < passes.size(); pass++)
     {
-        Blueprint blueprint;
-        Describe(blueprint);
-        tili_plan &plan = blueprint.plan;
+        WritePlan plan;
+        Describe(plan);
+        tili_plan &core = plan.core;
         for (int64_t factor = pass ? *passes[pass].begin() : 1; factor <= *passes[pass].rbegin();
              factor *= 2)
         {
-            tili_level &level = *tili_add_level(
-                &plan, static_cast<uint32_t>(tili_ceil_div(full->width, factor)),
-                static_cast<uint32_t>(tili_ceil_div(full->height, factor)), plan.level_count != 0);
+            tili_planned_level &level = *tili_add_level(
+                &core, static_cast<uint32_t>(tili_ceil_div(full->width, factor)),
+                static_cast<uint32_t>(tili_ceil_div(full->height, factor)), core.level_count != 0);
             level.as_grid = full->item->type == TILI_4CC("grid");
             level.stored[TILI_PART_VALIDITY] =
-                full->validity && plan.has_nodata && blueprint.storage.sparse;
+                full->validity && core.has_nodata && plan.storage.sparse;
             if (!passes[pass].count(static_cast<int>(factor)))
                 std::fill_n(level.stored, TILI_PART_COUNT, false);
         }
         const auto count = static_cast<double>(passes.size()), done = static_cast<double>(pass);
         const Owned<void, GDALDestroyScaledProgress> share(GDALCreateScaledProgress(
             done / count, (done + 1) / count, progress.function, progress.data));
-        LevelSource source(m_dataset, blueprint, nullptr,
+        LevelSource source(m_dataset, plan, nullptr,
                            AlgorithmOf(resampling).value_or(GRIORA_Average),
                            {GDALScaledProgress, share.get()});
         const tili_source callbacks = source.Callbacks();
-        std::array<uint32_t, TILI_MAX_LAYERS> made{};
-        if (!tili_updater_write(updater, &plan, made.data(), &callbacks, err))
+        std::array<uint32_t, TILI_MAX_LEVELS> made{};
+        if (!tili_updater_write(updater, &core, made.data(), &callbacks, err))
             return false;
         std::copy_if(made.begin(), made.end(), std::back_inserter(images),
                      [](uint32_t id) { return id != 0; });
@@ -93,8 +93,8 @@ static bool RemoveImage(tili_heif &heif, uint32_t image, uint32_t heir, tili_err
     return tili_heif_index(&heif, err);
 }
 
-bool Editor::BuildOverviews(const char *resampling, const std::vector<int> &factors,
-                            Progress progress)
+bool FileUpdater::BuildOverviews(const char *resampling, const std::vector<int> &factors,
+                                 Progress progress)
 {
     if (STARTS_WITH_CI(resampling, "NEAR"))
         resampling = "NEAREST";
@@ -106,8 +106,8 @@ bool Editor::BuildOverviews(const char *resampling, const std::vector<int> &fact
         !EQUAL(resampling, "MODE"))
         return Refuse("a mix of palette indices is no colour; use NEAREST or MODE");
     if (std::any_of(factors.begin(), factors.end(), [](int factor) { return factor < 2; }) ||
-        factors.size() + m_dataset.OverviewCount() >= TILI_MAX_LAYERS)
-        return Refuse("give overview factors from 2 up, fewer than %d in all", TILI_MAX_LAYERS);
+        factors.size() + m_dataset.OverviewCount() >= TILI_MAX_LEVELS)
+        return Refuse("give overview factors from 2 up, fewer than %d in all", TILI_MAX_LEVELS);
     if (!factors.empty())
         m_storage.resampling = static_cast<tili_resampling>(
             FindName(RESAMPLING_NAMES, resampling).value_or(TILI_AVERAGE));
@@ -119,26 +119,26 @@ bool Editor::BuildOverviews(const char *resampling, const std::vector<int> &fact
             std::vector<uint32_t> images = {file.ImageId()};
             if (!WriteOverviews(updater, resampling, factors, progress, images, err))
                 return false;
-            for (unsigned layer = 1; layer < file.Pyramid().count; layer++)
-                images.push_back(file.Image(layer)->item->id);
+            for (unsigned index = 1; index < file.Pyramid().count; index++)
+                images.push_back(file.Image(index)->item->id);
             // Of two of a size the first stays: the full resolution, else the new one.
             std::stable_sort(images.begin(), images.end(),
                              [&](uint32_t a, uint32_t b)
                              { return AreaOf(heif, a) > AreaOf(heif, b); });
-            std::vector<uint32_t> layers = {images[0]};
+            std::vector<uint32_t> levels = {images[0]};
             for (size_t i = 1; i < images.size(); i++)
             {
-                if (!factors.empty() && AreaOf(heif, images[i]) != AreaOf(heif, layers.back()))
-                    layers.push_back(images[i]);
-                else if (!RemoveImage(heif, images[i], layers[0], err))
+                if (!factors.empty() && AreaOf(heif, images[i]) != AreaOf(heif, levels.back()))
+                    levels.push_back(images[i]);
+                else if (!RemoveImage(heif, images[i], levels[0], err))
                     return false;
             }
-            Blueprint blueprint;
-            Describe(blueprint);
-            return tili_set_pyramid(&heif, &blueprint.plan, layers.data(),
-                                    static_cast<unsigned>(layers.size()), err) &&
+            WritePlan plan;
+            Describe(plan);
+            return tili_set_pyramid(&heif, &plan.core, levels.data(),
+                                    static_cast<unsigned>(levels.size()), err) &&
                    (!file.OwnStorage() ||
-                    DescribeImage(m_dataset, m_storage, heif, layers[0], err));
+                    DescribeImage(m_dataset, m_storage, heif, levels[0], err));
         });
 }
 

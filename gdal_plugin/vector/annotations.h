@@ -6,11 +6,7 @@
 
 extern "C"
 {
-#include "region/copy.h"
-#include "region/draw.h"
-#include "region/feature_writer.h"
-#include "region/outlines.h"
-#include "region/track.h"
+#include "region/public.h"
 }
 
 #include "ogrsf_frmts.h"

@@ -52,8 +52,7 @@ static bool MoveToPixels(OGRGeometry &geometry, const Placement &placement)
 {
     if (placement.reprojection && !geometry.IsEmpty())
     {
-        const CPLErrorStateBackuper restoresLastError;
-        const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+        const MutedErrors muted;
         if (geometry.transform(placement.reprojection.get()) != OGRERR_NONE)
             return false;
     }

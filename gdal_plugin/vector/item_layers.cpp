@@ -241,8 +241,7 @@ class GroupLayer final : public CatalogueLayer
     // Null unless all parts are valid areas.
     static std::unique_ptr<OGRGeometry> Dissolve(const OGRGeometryCollection &parts)
     {
-        const CPLErrorStateBackuper restoresLastError;
-        const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+        const MutedErrors muted;
         OGRMultiPolygon areas;
         areas.assignSpatialReference(parts.getSpatialReference());
         for (const OGRGeometry *part : parts)

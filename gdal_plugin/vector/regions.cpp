@@ -99,8 +99,7 @@ static bool LookThrough(Origin &origin)
     const auto piece = OnlyPiece(outer);
     if (!piece && !EQUAL(outer.GetDriverName(), DRIVER_NAME))
         return false;
-    const CPLErrorStateBackuper restoresLastError;
-    const CPLErrorHandlerPusher quiet(CPLQuietErrorHandler);
+    const MutedErrors muted;
     const std::array<const char *, 3> drivers = {DRIVER_NAME, "VRT", nullptr};
     GDALDatasetUniquePtr inner(
         GDALDataset::Open(piece ? piece->path.c_str() : outer.GetDescription(),

@@ -1,6 +1,6 @@
 /* Positions, rectangles and affine maps in the plane. */
-#ifndef TILI_REGION_PLANE_H
-#define TILI_REGION_PLANE_H
+#ifndef TILI_REGION_AFFINE_H
+#define TILI_REGION_AFFINE_H
 
 #include "base/checked.h"
 

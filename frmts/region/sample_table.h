@@ -1,6 +1,6 @@
 /* The sample tables of a track (ISO/IEC 14496-12 8.6 and 8.7). */
-#ifndef TILI_REGION_SAMPLES_H
-#define TILI_REGION_SAMPLES_H
+#ifndef TILI_REGION_SAMPLE_TABLE_H
+#define TILI_REGION_SAMPLE_TABLE_H
 
 #include "base/limits.h"
 #include "heif/box.h"
@@ -18,14 +18,14 @@ typedef struct tili_sample
     tili_range range;
 } tili_sample;
 
-typedef struct tili_samples
+typedef struct tili_sample_table
 {
     tili_sample *at; /* by start; for free(), also after a failure */
     size_t count;
-} tili_samples;
+} tili_sample_table;
 
 /* Of an edit list, only the delay at the start and the first edit's origin apply. */
 bool tili_list_samples(tili_span movie, tili_span track, const tili_limits *limits,
-                       tili_samples *samples, tili_error *err);
+                       tili_sample_table *samples, tili_error *err);
 
 #endif

@@ -1,4 +1,4 @@
-#include "region/samples.h"
+#include "region/sample_table.h"
 
 #include <stdlib.h>
 
@@ -65,7 +65,7 @@ static double edit_shift(tili_span movie, tili_span track, double timescale)
 }
 
 static bool list_times(tili_span stbl, double shift, double timescale, const tili_limits *limits,
-                       tili_samples *samples, tili_error *err)
+                       tili_sample_table *samples, tili_error *err)
 {
     table times = open_table(stbl, "stts"), offsets = open_table(stbl, "ctts");
     double now = shift, offset = 0;
@@ -95,7 +95,7 @@ static bool list_times(tili_span stbl, double shift, double timescale, const til
     return true;
 }
 
-static void mark_sync_samples(tili_span stbl, tili_samples *samples)
+static void mark_sync_samples(tili_span stbl, tili_sample_table *samples)
 {
     table numbers = open_table(stbl, "stss");
     for (size_t i = 0; i < samples->count; i++)
@@ -108,7 +108,7 @@ static void mark_sync_samples(tili_span stbl, tili_samples *samples)
     }
 }
 
-static bool list_sizes(tili_span stbl, tili_samples *samples, tili_error *err)
+static bool list_sizes(tili_span stbl, tili_sample_table *samples, tili_error *err)
 {
     const bool is_compact = !tili_find_box(stbl, "stsz").type;
     tili_cursor cursor = tili_cursor_on(tili_box_at(stbl, is_compact ? "stz2" : "stsz"));
@@ -122,7 +122,7 @@ static bool list_sizes(tili_span stbl, tili_samples *samples, tili_error *err)
     return tili_cursor_check(&cursor, "stsz", err);
 }
 
-static bool list_offsets(tili_span stbl, tili_samples *samples, tili_error *err)
+static bool list_offsets(tili_span stbl, tili_sample_table *samples, tili_error *err)
 {
     const bool is_wide = !tili_find_box(stbl, "stco").type;
     table chunks = open_table(stbl, is_wide ? "co64" : "stco"), runs = open_table(stbl, "stsc");
@@ -154,9 +154,9 @@ static int by_start(const void *left, const void *right)
 }
 
 bool tili_list_samples(tili_span movie, tili_span track, const tili_limits *limits,
-                       tili_samples *samples, tili_error *err)
+                       tili_sample_table *samples, tili_error *err)
 {
-    *samples = (tili_samples){0};
+    *samples = (tili_sample_table){0};
     const tili_span stbl = tili_box_at(track, "mdia/minf/stbl");
     const double timescale = after_dates(tili_box_at(track, "mdia/mdhd"));
     if (timescale == 0)

@@ -1,6 +1,6 @@
 /* The 'cfen' item: an image whose channels are the luma planes of others, or cells packed in them.
  */
-#include "image/open.h"
+#include "image/kind.h"
 #include "image/read.h"
 
 #include <stdlib.h>
@@ -276,4 +276,4 @@ static bool render(tili_image *image, tili_reader *reader, uint32_t plane, tili_
 }
 
 static const tili_image_ops OPS = {.render = render};
-const tili_image_kind tili_enhanced_kind = {&OPS, sizeof(enhanced_image), open_enhanced};
+const tili_image_kind tili_cfen_kind = {&OPS, sizeof(enhanced_image), open_enhanced};

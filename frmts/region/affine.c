@@ -1,4 +1,4 @@
-#include "region/plane.h"
+#include "region/affine.h"
 
 #include <math.h>
 

@@ -1,0 +1,13 @@
+/* The door of image/: all that code outside the core may use of it. */
+#ifndef TILI_IMAGE_PUBLIC_H
+#define TILI_IMAGE_PUBLIC_H
+
+#include "image/channels.h"
+#include "image/open.h"
+#include "image/pyramid.h"
+#include "image/read.h"
+#include "image/tiling.h"
+#include "image/tone_map.h"
+#include "image/validity.h"
+
+#endif

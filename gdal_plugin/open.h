@@ -1,0 +1,15 @@
+// Opening a file: its raster, its vector layers, its cube and its updater, put together.
+#ifndef TILI_PLUGIN_OPEN_H
+#define TILI_PLUGIN_OPEN_H
+
+#include "common/core.h"
+
+namespace tili
+{
+
+// Null after an error, and for a file that the driver does not claim.
+GDALDataset *Open(GDALOpenInfo *info);
+
+} // namespace tili
+
+#endif
