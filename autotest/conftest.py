@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Points GDAL, here and in every child process, at the plugin under test."""
 
 import os

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Registration.
 #include "create/create_copy.h"
 #include "create/staged_dataset.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Whether the GDAL that loaded the plugin is the one that it was built for.
 #ifndef TILI_PLUGIN_HOST_CHECK_H
 #define TILI_PLUGIN_HOST_CHECK_H

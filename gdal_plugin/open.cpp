@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "open.h"
 
 #include "cube/cube.h"

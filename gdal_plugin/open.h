@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Opening a file: its raster, its vector layers, its cube and its updater, put together.
 #ifndef TILI_PLUGIN_OPEN_H
 #define TILI_PLUGIN_OPEN_H

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Measures the CPU time to open and read files with many items or extents, at two sizes."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Running and timing programs, and the files that the comparisons share."""
 
 import dataclasses

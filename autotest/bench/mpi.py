@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Sizes and read times of a multiplane image, on a scene generated with the shape of MPEG's "Fan".
 
     python3 autotest/bench/mpi.py [--frames 17] [--blocksize 128] [--compress DEFLATE]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Times one way of reading a file, and prints wall and CPU seconds: reader.py WAY DRIVER FILE"""
 
 import random

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Reading, from disk and over HTTP."""
 
 import statistics

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Measures labelled polygons in a TILI file against the same ones in a GeoPackage.
 
 python3 autotest/bench/regions.py [COUNT ...]

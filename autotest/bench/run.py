@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Compares the driver with its peers on one raster, and prints a Markdown table."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Writing: time, size and memory."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The xml:CUBE document, which is untrusted."""
 
 import numpy as np

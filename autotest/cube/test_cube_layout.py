@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The order of planes in a tile table, against bytes built from the proposal."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Extra dimensions: bands with indices, the multidimensional API, and netCDF there and back."""
 
 import gc

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The box parser, JUMBF, item data and GeoHEIF. What was parsed must survive being written. */
 #include "../unit/memory_file.h"
 #include "heif/geo.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The whole path through GDAL and the decoders: opening, subdatasets, pixels, masks, overviews and
  * layers, and then an update of the file. */
 #include "host.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* For the targets that reach the plugin through GDAL. */
 #ifndef TILI_AUTOTEST_HOST_H
 #define TILI_AUTOTEST_HOST_H

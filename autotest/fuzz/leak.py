@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Leaks memory that the plugin allocated, to show that the leak check can fail."""
 
 from osgeo import gdal

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Our metadata item, the cube document, the layers' schemas, Exif, XMP and CRSs, through GDAL. */
 #include "host.h"
 

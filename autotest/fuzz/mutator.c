@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Mutations that keep the rest of a file valid. A blind insertion would break the size of every
  * box around it, and a blind change to a compressed stream its checksum. */
 #include "../unit/memory_file.h"

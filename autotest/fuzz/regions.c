@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Region items with their masks and groups, our feature item, and region tracks. */
 #include "image/pyramid.h"
 #include "region/copy.h"

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Fails if a folder of sanitizer logs holds an error, or a leak that is ours.
 
 Python and NumPy leak at exit, so the sanitizer cannot be left to judge. The logs are unsymbolised,

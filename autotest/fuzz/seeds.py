@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Sorts the files that a run of the tests left behind into one folder of seeds for each target."""
 
 import argparse

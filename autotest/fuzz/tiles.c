@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Pyramids, tile tables, grids, HEVC tile items and codec headers. Nothing is decoded. */
 #include "image/pyramid.h"
 #include "image/read.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The pixels of uncompressed images, and of what is derived from them: grids, overlays,
  * transformations, 'tmap' and 'cfen'. A window must equal that part of a larger one. */
 #include "image/open.h"

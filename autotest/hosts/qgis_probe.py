@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Opens a file in QGIS without a display, and saves what QGIS offers and draws beside it.
 
 QGIS runs in a process of its own, because it changes GDAL's settings.

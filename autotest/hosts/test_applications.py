@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Programs and libraries that reach the driver without naming it."""
 
 import os

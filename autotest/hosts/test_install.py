@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """cmake --install, the Debian package, and builds with fewer codecs."""
 
 import os

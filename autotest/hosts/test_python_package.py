@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """`pip install` and `import gdal_tili`, with PyPI's rasterio and with the system's GDAL."""
 
 import io

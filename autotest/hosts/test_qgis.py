@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """What QGIS offers and draws, seen through PyQGIS."""
 
 import importlib.util

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Files from other software, against the pixels that it gives for them."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Every form of tili, pymd, grid and tiled unci, from bytes built by the specifications."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """hvt1 items, against ffmpeg's decoding of the whole picture."""
 
 import itertools

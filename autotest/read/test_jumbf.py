@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """A HEIF file inside a JPEG."""
 
 import io

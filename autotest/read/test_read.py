@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Blocks: each tile is decoded once, however it is asked for."""
 
 import numpy as np

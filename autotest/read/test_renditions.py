@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Gain maps (tmap), enhanced colour (cfen), extended pixi, and what else describes light."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Ordinary HEIF and AVIF images, their metadata, and which files the driver claims."""
 
 import base64

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Huge images, and files over HTTP."""
 
 import http.server

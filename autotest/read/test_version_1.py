@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Files of format version 1 open, whole, in every release.
 
 The files and their expected values are frozen. Run as a script, this adds those of new recipes.

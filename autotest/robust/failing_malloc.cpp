@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Preloaded into faults.py: fails the nth allocation that the plugin makes, in whatever
 // thread, and counts those that it has not freed. It needs glibc.
 #include <algorithm>

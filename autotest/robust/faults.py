@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Runs a job again and again, with a fault at each possible point in turn.
 
     python3 faults.py disk|memory JOB FOLDER [STEP]

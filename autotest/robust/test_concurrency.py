@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Many threads, forks and repeated opening."""
 
 import ctypes

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Cut files and bad tiles give an error or the right pixels, never other pixels."""
 
 import ctypes

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """A full disk or a failed allocation, at each point of each kind of write."""
 
 import os

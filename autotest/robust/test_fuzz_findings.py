@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """What the fuzz targets found, each in its smallest form."""
 
 import pytest

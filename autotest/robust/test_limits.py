@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Small files that ask for much are refused, and each limit has an option that moves it."""
 
 import struct

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Rasters to write, and ways to write, open and compare them."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Builds and parses HEIF files from the specifications, with no code in common with the driver.
 
 heif = Heif()

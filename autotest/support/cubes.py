@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Cubes for the tests: made with the netCDF library, and seen through GDAL."""
 
 import netCDF4

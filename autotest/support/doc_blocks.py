@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The fenced sh and python blocks of the documentation.
 
 Blocks that build or install change the machine, so the suite leaves them out. Run as a script, this

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """A real nginx on loopback, with a log of the ranges that it served."""
 
 import contextlib

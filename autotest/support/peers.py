@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Other software as a judge: libheif's programs and ffmpeg, and the bitstreams that they take."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Region items built and parsed from the specification, and layers as plain data."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Encoding on Dask workers, always compared with a single gdal_translate."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Runs the documentation's examples, page by page, beside the files that they speak of."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Multiplane images: files built a sample at a time from MPEG's description, there and back."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The rooms of the core and of the plugin include each other one way only."""
 
 import re

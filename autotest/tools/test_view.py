@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The viewer: its pages and tiles, and what a real browser makes of them."""
 
 import contextlib

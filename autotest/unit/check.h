@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* An assertion that no build type turns off. */
 #ifndef TILI_AUTOTEST_CHECK_H
 #define TILI_AUTOTEST_CHECK_H

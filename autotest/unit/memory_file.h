@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* A file in memory, for programs that test the core without GDAL. */
 #ifndef TILI_AUTOTEST_MEMORY_FILE_H
 #define TILI_AUTOTEST_MEMORY_FILE_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Checked arithmetic, cursors, buffers and errors, at values that no small file reaches. */
 #include "check.h"
 #include "heif/box.h"

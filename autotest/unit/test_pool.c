@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The job pool: order, dependencies between jobs, and failures. */
 #include "base/pool.h"
 #include "check.h"

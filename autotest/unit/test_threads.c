@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The writing pipeline and parallel reads, for ThreadSanitizer to watch. */
 #include "base/pool.h"
 #include "check.h"

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """GDALClose tells whether the last write succeeded."""
 
 import shutil

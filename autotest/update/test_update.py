@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Files that grow in place."""
 
 import shutil

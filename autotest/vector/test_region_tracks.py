@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Region tracks, from bytes built after the specification and its drafts."""
 
 import numpy as np

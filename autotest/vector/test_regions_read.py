@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Regions of other writers, from bytes built after the specification."""
 
 import zlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """REGIONS: vector layers in, and out again."""
 
 import fiona

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Coded tiles are copied as they are, where nothing speaks against it."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Create(), and the habits of rasterio and of GDAL's programs that rest on it."""
 
 import logging

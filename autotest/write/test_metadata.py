@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """GeoTIFF -> TILI -> GeoTIFF loses nothing, and needs no sidecar."""
 
 import base64

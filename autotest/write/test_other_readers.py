@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Other software reads what we write: our tiles in its wrapping, and whole grids."""
 
 import zlib

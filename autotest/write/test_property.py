@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Random rasters, options and reads, against the MEM driver."""
 
 import random

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Nodata, masks and alpha stay exact under lossy coding, at every level."""
 
 import numpy as np

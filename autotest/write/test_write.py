@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """CreateCopy: codecs, sizes, overviews, options and failures."""
 
 import numpy as np

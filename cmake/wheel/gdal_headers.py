@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Finds the headers for a GDAL library that comes without them, as those in wheels do.
 
 GDAL keeps its C++ ABI within a minor version, so the headers of any 3.10.x fit any other.

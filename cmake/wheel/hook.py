@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The wheel's build step: one plugin for each GDAL that the target environment's Python uses."""
 
 import json

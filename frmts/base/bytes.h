@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Big-endian byte reader and writer. Both remember a failure and stay safe, so callers check once.
  */
 #ifndef TILI_BASE_BYTES_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "base/checked.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Arithmetic on sizes that come from a file, and allocation by them. */
 #ifndef TILI_BASE_CHECKED_H
 #define TILI_BASE_CHECKED_H

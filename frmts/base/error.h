@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Errors. A function that can fail returns false or NULL and describes the cause in a tili_error.
  */
 #ifndef TILI_BASE_ERROR_H

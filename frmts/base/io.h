@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Access to a file, through the caller's functions. */
 #ifndef TILI_BASE_IO_H
 #define TILI_BASE_IO_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Bounds on what a file may ask of us. doc/limits.md lists them for users. */
 #ifndef TILI_BASE_LIMITS_H
 #define TILI_BASE_LIMITS_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* A first-in, first-out job pool whose results are collected in order.
  *
  * Jobs are numbered from 0 as they are submitted. One thread, the owner, submits and collects; it

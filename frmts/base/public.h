@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The door of base/: all that code outside the core may use of it. */
 #ifndef TILI_BASE_PUBLIC_H
 #define TILI_BASE_PUBLIC_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Run-time choice of vector instructions for plain C loops. */
 #ifndef TILI_BASE_SIMD_H
 #define TILI_BASE_SIMD_H

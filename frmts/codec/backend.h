@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* What each codec back end implements. Only codec/ includes this. */
 #ifndef TILI_CODEC_BACKEND_H
 #define TILI_CODEC_BACKEND_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Decoding and encoding of single tiles, by any codec. */
 #ifndef TILI_CODEC_CODEC_H
 #define TILI_CODEC_CODEC_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Item properties <-> tili_coding. */
 #include "codec/backend.h"
 #include "codec/headers.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "codec/colour.h"
 
 #include "base/simd.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* YCbCr <-> RGB at 8 to 16 bits. Chroma samples lie at the centre of their luma samples.
  *
  * libyuv is not used: it has no general matrix or depth, and its 6-bit coefficients shift colours.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "codec/compression.h"
 
 #include <libdeflate.h>

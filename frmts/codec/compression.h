@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The general-purpose compressions of 'cmpC': 'defl', 'zlib' and 'brot'. */
 #ifndef TILI_CODEC_COMPRESSION_H
 #define TILI_CODEC_COMPRESSION_H

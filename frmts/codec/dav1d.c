@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* AV1 decoding with dav1d. */
 #include "codec/backend.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Runs a decoder and holds its result to what the container declares. */
 #include "codec/backend.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Prepares planes for an encoder, and describes what it writes. */
 #include "codec/backend.h"
 #include "codec/colour.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "codec/headers.h"
 
 #include "codec/hevc_syntax.h"

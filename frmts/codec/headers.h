@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The little of each bitstream that we read ourselves: enough to know a tile's format without
  * decoding it, and to refuse an oversized one before a decoder allocates it. */
 #ifndef TILI_CODEC_HEADERS_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "codec/hevc_guard.h"
 
 #include "codec/backend.h"

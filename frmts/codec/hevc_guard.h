@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* What neither HEVC decoder checks.
  *
  * If a slice ends early or is missing, both report success and leave the rest of the picture as the

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Nothing is predicted or filtered across the edge of an independent tile, just as at the edge of a
  * picture, so the slice data stays as it is. */
 #include "codec/hevc_part.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Makes a picture of its own from a rectangle of independent HEVC tiles, by rewriting headers only.
  * Any decoder then gives that part's samples, at the cost of the part and not of the picture. */
 #ifndef TILI_CODEC_HEVC_PART_H

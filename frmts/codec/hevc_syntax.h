@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* ITU-T H.265 7.3: the bits of a NAL unit, and the fields of parameter sets that locate tiles. */
 #ifndef TILI_CODEC_HEVC_SYNTAX_H
 #define TILI_CODEC_HEVC_SYNTAX_H

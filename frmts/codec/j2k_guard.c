@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "codec/j2k_guard.h"
 
 #include <string.h>

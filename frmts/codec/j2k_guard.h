@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* What OpenJPEG does not check.
  *
  * It allocates for every tile and precinct that the headers declare, returns zeros for tiles that

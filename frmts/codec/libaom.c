@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* AV1 encoding with libaom. Its still-picture mode ends a context after one frame, and a fresh
  * context also keeps each tile independent of the ones before. */
 #include "codec/backend.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* HEVC decoding with libavcodec. It is faster than libde265 but slow to load, and every GDAL
  * command loads this plugin, so it is opened at run time and only when it will pay. */
 #include "codec/backend.h"

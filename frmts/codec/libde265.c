@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* HEVC decoding with libde265. */
 #include "codec/backend.h"
 #include "codec/hevc_guard.h"

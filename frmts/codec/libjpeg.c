@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* JPEG with libjpeg, which also does the colour conversion: the pixels are then those that GDAL
  * gets from the same tile in a TIFF. */
 #include "codec/backend.h"

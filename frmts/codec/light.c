@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "codec/light.h"
 
 #include <math.h>

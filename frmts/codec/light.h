@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Linear light, from the transfer characteristics and primaries of ITU-T H.273. */
 #ifndef TILI_CODEC_LIGHT_H
 #define TILI_CODEC_LIGHT_H

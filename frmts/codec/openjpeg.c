@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* JPEG 2000 codestreams with OpenJPEG, whose codec objects serve one image each. */
 #include "codec/backend.h"
 #include "codec/j2k_guard.h"

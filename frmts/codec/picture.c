@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "codec/picture.h"
 
 #include "base/simd.h"

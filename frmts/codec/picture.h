@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Pixels in memory: what a codec gives and takes, and where a caller wants them. */
 #ifndef TILI_CODEC_PICTURE_H
 #define TILI_CODEC_PICTURE_H

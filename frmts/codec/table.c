@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The codecs and what each can hold. One that is left out of a build keeps its row. */
 #include "codec/backend.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Uncompressed and generically compressed tiles ('unci'). */
 #include "codec/backend.h"
 #include "codec/compression.h"

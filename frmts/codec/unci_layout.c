@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "codec/unci_layout.h"
 
 enum

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* ISO/IEC 23001-17: where each sample of an uncompressed tile lies, from 'uncC' and 'cmpd'. */
 #ifndef TILI_CODEC_UNCI_LAYOUT_H
 #define TILI_CODEC_UNCI_LAYOUT_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* HEVC encoding with x265: every tile is an IDR picture of one long stream at a constant QP. */
 #include "codec/backend.h"
 #include "codec/headers.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/box.h"
 
 #include <inttypes.h>

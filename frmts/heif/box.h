@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* ISO/IEC 14496-12 boxes, in memory and at the top level of a file. */
 #ifndef TILI_HEIF_BOX_H
 #define TILI_HEIF_BOX_H

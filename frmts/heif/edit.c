@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/edit.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Changes to a model. All copy what they are given. Call tili_heif_index before the next look-up.
  */
 #ifndef TILI_HEIF_EDIT_H

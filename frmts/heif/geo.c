@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/geo.h"
 
 #include "heif/edit.h"

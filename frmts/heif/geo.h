@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* GeoHEIF (OGC 24-038) item properties: 'mcrs', 'mtxf' and 'tiep'. Coordinates are in the order of
  * the CRS's own axes, and pixel (0, 0) is the outer corner of the first pixel. */
 #ifndef TILI_HEIF_GEO_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/item_data.h"
 
 #include <inttypes.h>

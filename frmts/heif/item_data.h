@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The bytes of an item, wherever its extents lie. All of it may be called from several threads. */
 #ifndef TILI_HEIF_ITEM_DATA_H
 #define TILI_HEIF_ITEM_DATA_H

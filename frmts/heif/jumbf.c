@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/jumbf.h"
 
 #include "heif/edit.h"

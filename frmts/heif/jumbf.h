@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* An ISO base media file inside a JPEG: a JUMBF (ISO/IEC 19566-5) box, cut into APP11 segments. */
 #ifndef TILI_HEIF_JUMBF_H
 #define TILI_HEIF_JUMBF_H

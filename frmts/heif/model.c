@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/model.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The content of a HEIF 'meta' box as plain data. The same model is parsed, edited and written. */
 #ifndef TILI_HEIF_MODEL_H
 #define TILI_HEIF_MODEL_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/parse.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Bytes -> model. */
 #ifndef TILI_HEIF_PARSE_H
 #define TILI_HEIF_PARSE_H

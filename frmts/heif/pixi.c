@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/pixi.h"
 
 #include "heif/box.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The 'pixi' property in its plain, extended (ISO/IEC 23008-12 Amd 2) and draft forms. */
 #ifndef TILI_HEIF_PIXI_H
 #define TILI_HEIF_PIXI_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The door of heif/: all that code outside the core may use of it. */
 #ifndef TILI_HEIF_PUBLIC_H
 #define TILI_HEIF_PUBLIC_H

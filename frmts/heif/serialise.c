@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "heif/serialise.h"
 
 #include <string.h>

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Model -> bytes. */
 #ifndef TILI_HEIF_SERIALISE_H
 #define TILI_HEIF_SERIALISE_H

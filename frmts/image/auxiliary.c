@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "image/auxiliary.h"
 
 #include "heif/edit.h"

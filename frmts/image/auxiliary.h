@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The images that make up one level: the picture, and its auxiliary ('auxl') items. */
 #ifndef TILI_IMAGE_AUXILIARY_H
 #define TILI_IMAGE_AUXILIARY_H

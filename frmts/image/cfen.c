@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The 'cfen' item: an image whose channels are the luma planes of others, or cells packed in them.
  */
 #include "image/kind.h"

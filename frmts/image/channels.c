@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "image/channels.h"
 
 #include "codec/unci_layout.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* What an extended 'pixi' property adds to an image: kinds, number formats and labels. */
 #ifndef TILI_IMAGE_CHANNELS_H
 #define TILI_IMAGE_CHANNELS_H

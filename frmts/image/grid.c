@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Tile items are looked at only when they are read, so a window of a huge grid costs its own. */
 #include "image/grid.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The 'grid' item. */
 #ifndef TILI_IMAGE_GRID_H
 #define TILI_IMAGE_GRID_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* 'hvt1' items, and the 'hvc1' picture whose independent tiles they hold ('tbas'). Beside the
  * published form this reads the 2014 draft, whose items have no properties: 'tgif' gives the
  * positions, and an 'hvcC' item the configuration. */

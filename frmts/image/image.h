@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* One interface over every kind of image item: a grid of equal tiles, in one or more planes. */
 #ifndef TILI_IMAGE_IMAGE_H
 #define TILI_IMAGE_IMAGE_H

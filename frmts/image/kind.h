@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* What each kind of image item implements, and the help that it gets while it opens. */
 #ifndef TILI_IMAGE_KIND_H
 #define TILI_IMAGE_KIND_H

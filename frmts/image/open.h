@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Items -> images. */
 #ifndef TILI_IMAGE_OPEN_H
 #define TILI_IMAGE_OPEN_H

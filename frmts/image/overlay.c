@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "image/overlay.h"
 
 #include "image/auxiliary.h"

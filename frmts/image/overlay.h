@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The 'iovl' item: images laid on a canvas, the first at the bottom. */
 #ifndef TILI_IMAGE_OVERLAY_H
 #define TILI_IMAGE_OVERLAY_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The door of image/: all that code outside the core may use of it. */
 #ifndef TILI_IMAGE_PUBLIC_H
 #define TILI_IMAGE_PUBLIC_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* A 'pymd' group is read for its members alone. Its three forms, and 'pmdp', differ only in tile
  * counts and binnings that writers get wrong and that the levels state themselves. */
 #include "image/pyramid.h"

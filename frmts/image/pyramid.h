@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* An image with its auxiliary parts and its overviews: 'pymd' levels, or else thumbnails. */
 #ifndef TILI_IMAGE_PYRAMID_H
 #define TILI_IMAGE_PYRAMID_H

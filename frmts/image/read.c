@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "image/read.h"
 
 #include "base/pool.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Reading pixels: windows -> tiles -> decoders -> the caller's memory. */
 #ifndef TILI_IMAGE_READ_H
 #define TILI_IMAGE_READ_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* A coded item: an image of one tile. */
 #include "image/kind.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* A 'tili' item. Its offset table is read in pages, on demand. */
 #include "image/kind.h"
 #include "image/tiling.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "image/tiling.h"
 
 #include "heif/edit.h"

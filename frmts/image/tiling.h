@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The configuration of a 'tili' item in its four dialects: 'tilC', and 'deti' with 'tipa'.
  * doc/format.md describes them. */
 #ifndef TILI_IMAGE_TILING_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "image/tone_map.h"
 
 #include "codec/light.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The 'tmap' item: a base image with a gain map applied (ISO 21496-1), as linear light in 32-bit
  * floats where 1.0 is SDR white. */
 #ifndef TILI_IMAGE_TONE_MAP_H

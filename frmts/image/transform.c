@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "image/transform.h"
 
 #include "image/kind.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Images that rearrange the pixels of another: 'clap', 'irot', 'imir', 'iden', and resizing.
  * Each function takes ownership of `image`, even when it fails, and passes NULL on. */
 #ifndef TILI_IMAGE_TRANSFORM_H

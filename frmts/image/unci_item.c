@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* A 'unci' item, whose own tiles become the image's. */
 #include "codec/compression.h"
 #include "codec/unci_layout.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "image/validity.h"
 
 #include "base/simd.h"

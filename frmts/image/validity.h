@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Which pixels count: what lossy coding must not change, and what blank tiles leave out. */
 #ifndef TILI_IMAGE_VALIDITY_H
 #define TILI_IMAGE_VALIDITY_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/affine.h"
 
 #include <math.h>

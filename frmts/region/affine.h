@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Positions, rectangles and affine maps in the plane. */
 #ifndef TILI_REGION_AFFINE_H
 #define TILI_REGION_AFFINE_H

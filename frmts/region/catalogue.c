@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/catalogue.h"
 
 #include "heif/edit.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The region items and the groups of them that annotate one image. */
 #ifndef TILI_REGION_CATALOGUE_H
 #define TILI_REGION_CATALOGUE_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/copy.h"
 
 #include "heif/edit.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Carrying region items, with their shapes, labels and groups, over to another file. */
 #ifndef TILI_REGION_COPY_H
 #define TILI_REGION_COPY_H

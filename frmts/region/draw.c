@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/draw.h"
 
 #include "region/trace.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Regions -> geometries. */
 #ifndef TILI_REGION_DRAW_H
 #define TILI_REGION_DRAW_H

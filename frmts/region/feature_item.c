@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/feature_item.h"
 
 #include "codec/compression.h"

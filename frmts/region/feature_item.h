@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Reading our feature item: whole vector layers, in blocks of features that lie near together.
  * doc/regions.md has the format. */
 #ifndef TILI_REGION_FEATURE_ITEM_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Writing our feature item. Features are held in memory, packed, until it is stored. */
 #ifndef TILI_REGION_FEATURE_WRITER_H
 #define TILI_REGION_FEATURE_WRITER_H

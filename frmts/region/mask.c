@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/mask.h"
 
 #include "codec/compression.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The pixels of mask regions. */
 #ifndef TILI_REGION_MASK_H
 #define TILI_REGION_MASK_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/outlines.h"
 
 #include "heif/edit.h"

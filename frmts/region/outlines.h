@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Geometries -> labelled and partitioned 'rgan' items, for other HEIF software. */
 #ifndef TILI_REGION_OUTLINES_H
 #define TILI_REGION_OUTLINES_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/place.h"
 
 #include "image/grid.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Where the images of a file lie on one of them: its pyramid's levels, thumbnails and tiles. */
 #ifndef TILI_REGION_PLACE_H
 #define TILI_REGION_PLACE_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The door of region/: all that code outside the core may use of it. */
 #ifndef TILI_REGION_PUBLIC_H
 #define TILI_REGION_PUBLIC_H

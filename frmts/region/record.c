@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/record.h"
 
 #include "region/wkb.h"

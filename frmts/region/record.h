@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The numbers, geometries and attribute values of our feature item; doc/regions.md has the format.
  */
 #ifndef TILI_REGION_RECORD_H

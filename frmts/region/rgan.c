@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/rgan.h"
 
 #include "heif/edit.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The syntax of regions (ISO/IEC 23008-12 11.2), in items and in samples, and of their labels. */
 #ifndef TILI_REGION_RGAN_H
 #define TILI_REGION_RGAN_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/sample_table.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The sample tables of a track (ISO/IEC 14496-12 8.6 and 8.7). */
 #ifndef TILI_REGION_SAMPLE_TABLE_H
 #define TILI_REGION_SAMPLE_TABLE_H

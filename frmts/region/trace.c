@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/trace.h"
 
 #include "region/wkb.h"

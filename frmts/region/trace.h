@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Masks -> polygons that run along the edges of their pixels. */
 #ifndef TILI_REGION_TRACE_H
 #define TILI_REGION_TRACE_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/track.h"
 
 #include "region/sample_table.h"

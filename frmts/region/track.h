@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Region tracks: regions that annotate the frames of a video or an image sequence. */
 #ifndef TILI_REGION_TRACK_H
 #define TILI_REGION_TRACK_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "region/wkb.h"
 
 #include <math.h>

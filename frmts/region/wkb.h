@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Well-known binary (ISO 13249-3), the form in which geometries enter and leave this room. */
 #ifndef TILI_REGION_WKB_H
 #define TILI_REGION_WKB_H

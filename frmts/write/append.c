@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/append.h"
 
 #include "heif/serialise.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Adding data and a new 'meta' to an existing file, so that it is valid after every single write.
  *
  * While data is appended, the last 'mdat' has size 0: "to the end of the file". A 'meta' that

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/cell.h"
 
 #include "image/read.h"

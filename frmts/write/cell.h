@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* A cell is the pixels of one tile of one plane: packed planes of its colours, then its alpha,
  * then its mask. This is the work that a thread does on one. */
 #ifndef TILI_WRITE_CELL_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/create.h"
 
 #include "heif/edit.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Writing a new file: 'ftyp', 'meta', then in 'mdat' the small items, the tables (coarsest
  * first), the tiles, and the deferred items. */
 #ifndef TILI_WRITE_CREATE_H

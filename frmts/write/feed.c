@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/feed.h"
 
 /* A wider row of tiles is read in pieces. */

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Fills cells from the source. One that is in strips is read a whole row of tiles at a time, so
  * that each strip is read once however small the source's own cache is. */
 #ifndef TILI_WRITE_FEED_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/items.h"
 
 #include "heif/edit.h"

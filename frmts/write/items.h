@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The items and groups that describe a pyramid. */
 #ifndef TILI_WRITE_ITEMS_H
 #define TILI_WRITE_ITEMS_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/pipeline.h"
 
 #include "base/pool.h"

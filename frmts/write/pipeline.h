@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Source tiles -> pyramid -> encoders -> the file, in one pass and on all threads.
  *
  * The calling thread reads cells in a fixed order and stores results in that same order, so the

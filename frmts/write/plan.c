@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/plan.h"
 
 #include "image/grid.h"

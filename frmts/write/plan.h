@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* What to write, and where its pixels come from. */
 #ifndef TILI_WRITE_PLAN_H
 #define TILI_WRITE_PLAN_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/samples.h"
 
 #include "base/simd.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* Arithmetic on one packed plane of a tile, for every sample type. */
 #ifndef TILI_WRITE_SAMPLES_H
 #define TILI_WRITE_SAMPLES_H

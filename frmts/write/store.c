@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/store.h"
 
 #include <libdeflate.h>

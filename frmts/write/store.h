@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* The growing end of a file. Identical tiles are stored once. */
 #ifndef TILI_WRITE_STORE_H
 #define TILI_WRITE_STORE_H

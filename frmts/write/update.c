@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 #include "write/update.h"
 
 #include "heif/edit.h"

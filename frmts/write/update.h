@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT */
 /* One change to an existing file. Tiles are appended, never overwritten, and no table points at
  * one before it is whole. So a process that dies leaves every tile either old or new. */
 #ifndef TILI_WRITE_UPDATE_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // GDAL's headers, and the differences between its versions. Only overrides of functions that a
 // version added stand elsewhere, each under TILI_GDAL_AT_LEAST.
 #ifndef TILI_PLUGIN_COMMON_COMPAT_H

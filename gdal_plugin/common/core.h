@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The core's headers for C++, and the translation of its errors, types and settings.
 #ifndef TILI_PLUGIN_COMMON_CORE_H
 #define TILI_PLUGIN_COMMON_CORE_H

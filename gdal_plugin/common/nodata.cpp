@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "common/nodata.h"
 
 #include "common/xml.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A band's nodata value, which GDAL keeps in one of three places.
 #ifndef TILI_PLUGIN_COMMON_NODATA_H
 #define TILI_PLUGIN_COMMON_NODATA_H

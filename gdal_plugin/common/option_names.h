@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The names of enumerated options, each in the order of its enum.
 #ifndef TILI_PLUGIN_COMMON_OPTION_NAMES_H
 #define TILI_PLUGIN_COMMON_OPTION_NAMES_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A dataset that keeps its properties in PAM's state, even if GDAL_PAM_ENABLED forbids sidecars.
 #ifndef TILI_PLUGIN_COMMON_PAM_HOLDER_H
 #define TILI_PLUGIN_COMMON_PAM_HOLDER_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "common/vrt.h"
 
 #include "common/option_names.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Looking through a VRT, which gdal_translate puts in front of a source for most of its options.
 // Where it can, it goes by the VRT's XML, which unlike its classes is stable between versions of
 // GDAL.

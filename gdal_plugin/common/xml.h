@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // GDAL's XML trees, with text and numbers that come back exactly.
 #ifndef TILI_PLUGIN_COMMON_XML_H
 #define TILI_PLUGIN_COMMON_XML_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A source whose tiles can be copied as they are coded.
 #ifndef TILI_PLUGIN_CREATE_CODED_SOURCE_H
 #define TILI_PLUGIN_CREATE_CODED_SOURCE_H

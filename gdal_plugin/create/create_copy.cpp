@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "create/create_copy.h"
 
 #include "common/vrt.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Writing a new file from a dataset.
 #ifndef TILI_PLUGIN_CREATE_CREATE_COPY_H
 #define TILI_PLUGIN_CREATE_CREATE_COPY_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // CreateCopy of a multidimensional source: one array becomes the image, and the rest its model.
 #include "create/cube_copy.h"
 #include "common/option_names.h"

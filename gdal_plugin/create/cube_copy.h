@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Writing a new file from a multidimensional array.
 #ifndef TILI_PLUGIN_CREATE_CUBE_COPY_H
 #define TILI_PLUGIN_CREATE_CUBE_COPY_H

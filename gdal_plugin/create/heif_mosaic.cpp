@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Coded tiles of HEIF files. A single file is a mosaic of one piece.
 #include "create/coded_source.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // JPEG tiles of a TIFF. GDAL's libtiff tells where they are, and which tables they share.
 #include "create/coded_source.h"
 

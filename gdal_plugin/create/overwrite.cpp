@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "create/overwrite.h"
 
 #include "common/vrt.h"

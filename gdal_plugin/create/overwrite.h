@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Writing over the source.
 #ifndef TILI_PLUGIN_CREATE_OVERWRITE_H
 #define TILI_PLUGIN_CREATE_OVERWRITE_H

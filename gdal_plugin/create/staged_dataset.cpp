@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "create/staged_dataset.h"
 
 #include "common/nodata.h"

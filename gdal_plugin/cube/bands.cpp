@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "cube/bands.h"
 
 #include "cube/cube.h"

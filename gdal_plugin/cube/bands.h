@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Bands as the planes of a cube: their DIM_<name>_INDEX, _VALUE and _UNIT metadata, in both
 // directions, and the model of a whole dataset.
 #ifndef TILI_PLUGIN_CUBE_BANDS_H

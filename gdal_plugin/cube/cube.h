@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Extra dimensions, in GDAL's classic and multidimensional APIs.
 #ifndef TILI_PLUGIN_CUBE_CUBE_H
 #define TILI_PLUGIN_CUBE_CUBE_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A cube's model <-> the document that keeps it in a metadata domain. doc/cubes.md describes it.
 #ifndef TILI_PLUGIN_CUBE_DOCUMENT_H
 #define TILI_PLUGIN_CUBE_DOCUMENT_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The classes of GDAL's multidimensional API over a CubeView. Each object is made when it is asked
 // for, so dimensions and their variables do not own each other.
 #include "cube/bands.h"

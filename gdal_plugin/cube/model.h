@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What a cube has beyond its pixels: dimensions, coordinates and attributes.
 #ifndef TILI_PLUGIN_CUBE_MODEL_H
 #define TILI_PLUGIN_CUBE_MODEL_H

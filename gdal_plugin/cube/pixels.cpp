@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "cube/pixels.h"
 
 #include "cube/bands.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Hyperslabs of a cube, read through the bands of the classic dataset.
 #ifndef TILI_PLUGIN_CUBE_PIXELS_H
 #define TILI_PLUGIN_CUBE_PIXELS_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // An array of another driver as a classic dataset, which is what the writer reads.
 //
 // GDALMDArray::AsClassicDataset would decode a chunk anew for each plane in it, and differs between

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "cube/values.h"
 
 #include "common/xml.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The values of an attribute or of a small array, held in memory.
 #ifndef TILI_PLUGIN_CUBE_VALUES_H
 #define TILI_PLUGIN_CUBE_VALUES_H

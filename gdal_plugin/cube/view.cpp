@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "cube/view.h"
 
 #include "common/nodata.h"

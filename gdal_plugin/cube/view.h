@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // All that the multidimensional API shows of a dataset. Its groups, dimensions and arrays share it,
 // and keep the file open for as long as any of them lives.
 #ifndef TILI_PLUGIN_CUBE_VIEW_H

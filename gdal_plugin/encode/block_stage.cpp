@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "encode/block_stage.h"
 
 namespace tili

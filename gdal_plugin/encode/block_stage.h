@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Written blocks that GDAL's cache has let go of, kept in a scratch file until they are encoded.
 #ifndef TILI_PLUGIN_ENCODE_BLOCK_STAGE_H
 #define TILI_PLUGIN_ENCODE_BLOCK_STAGE_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "encode/options.h"
 
 namespace tili

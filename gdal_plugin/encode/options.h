@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Creation options: their list for GDAL, and their values.
 #ifndef TILI_PLUGIN_ENCODE_OPTIONS_H
 #define TILI_PLUGIN_ENCODE_OPTIONS_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "encode/plan_levels.h"
 
 #include "common/nodata.h"

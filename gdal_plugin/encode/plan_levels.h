@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The levels of a plan, and which of their pixels count.
 #ifndef TILI_PLUGIN_ENCODE_PLAN_LEVELS_H
 #define TILI_PLUGIN_ENCODE_PLAN_LEVELS_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "encode/raster_source.h"
 
 #include <algorithm>

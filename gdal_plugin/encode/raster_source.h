@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A GDAL dataset as the pipeline's tili_source.
 #ifndef TILI_PLUGIN_ENCODE_RASTER_SOURCE_H
 #define TILI_PLUGIN_ENCODE_RASTER_SOURCE_H

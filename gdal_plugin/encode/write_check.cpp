@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "encode/write_check.h"
 
 #include "common/nodata.h"

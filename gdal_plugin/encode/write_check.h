@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Written pixels are coded on closing, when rasterio and gdal_calc no longer look at errors. So
 // values that cannot be coded are refused as they arrive.
 #ifndef TILI_PLUGIN_ENCODE_WRITE_CHECK_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "encode/write_plan.h"
 
 #include "common/vrt.h"

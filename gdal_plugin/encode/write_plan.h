@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A source and the creation options -> what to write.
 #ifndef TILI_PLUGIN_ENCODE_WRITE_PLAN_H
 #define TILI_PLUGIN_ENCODE_WRITE_PLAN_H

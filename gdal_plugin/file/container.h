@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // An open file: its boxes, the pyramid of one of its images, and the decoders.
 #ifndef TILI_PLUGIN_FILE_CONTAINER_H
 #define TILI_PLUGIN_FILE_CONTAINER_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "file/identify.h"
 
 #include "file/pam_item.h"

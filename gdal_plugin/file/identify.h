@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Which files the driver claims, and the names of subdatasets.
 #ifndef TILI_PLUGIN_FILE_IDENTIFY_H
 #define TILI_PLUGIN_FILE_IDENTIFY_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "file/pam_item.h"
 
 #include "common/option_names.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Our own 'mime' item: what HEIF has no box for, in GDAL's PAM XML. doc/format.md describes it.
 #ifndef TILI_PLUGIN_FILE_PAM_ITEM_H
 #define TILI_PLUGIN_FILE_PAM_ITEM_H

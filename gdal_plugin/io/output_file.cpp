@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "io/output_file.h"
 
 #include "cpl_multiproc.h"

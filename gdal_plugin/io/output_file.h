@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A new file that appears whole or not at all.
 #ifndef TILI_PLUGIN_IO_OUTPUT_FILE_H
 #define TILI_PLUGIN_IO_OUTPUT_FILE_H

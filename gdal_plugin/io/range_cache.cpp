@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "io/range_cache.h"
 
 #include <algorithm>

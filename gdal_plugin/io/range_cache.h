@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Reading a remote file in few requests: ranges are merged, fetched together and kept.
 //
 // GDAL's own cache serves only plain reads, which go one after the other and read ahead.

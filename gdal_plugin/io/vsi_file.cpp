@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "io/vsi_file.h"
 
 #include <cerrno>

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A file of GDAL's virtual file systems as the core's tili_io.
 #ifndef TILI_PLUGIN_IO_VSI_FILE_H
 #define TILI_PLUGIN_IO_VSI_FILE_H

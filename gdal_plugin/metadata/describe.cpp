@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "metadata/describe.h"
 
 #include "metadata/georeferencing.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // All that a dataset says about itself -> the items and properties of an image.
 #ifndef TILI_PLUGIN_METADATA_DESCRIBE_H
 #define TILI_PLUGIN_METADATA_DESCRIBE_H

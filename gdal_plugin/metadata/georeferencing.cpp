@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "metadata/georeferencing.h"
 
 #include "common/xml.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // GDAL's georeferencing <-> GeoHEIF's properties, and our item for what those cannot hold.
 #ifndef TILI_PLUGIN_METADATA_GEOREFERENCING_H
 #define TILI_PLUGIN_METADATA_GEOREFERENCING_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Domains and keys are those of GDAL's HEIF and AVIF drivers, where they have one.
 #include "metadata/heif_metadata.h"
 

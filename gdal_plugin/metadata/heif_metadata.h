@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Metadata that HEIF has standard items and properties for.
 #ifndef TILI_PLUGIN_METADATA_HEIF_METADATA_H
 #define TILI_PLUGIN_METADATA_HEIF_METADATA_H

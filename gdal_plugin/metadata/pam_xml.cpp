@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "metadata/pam_xml.h"
 
 #include "common/nodata.h"

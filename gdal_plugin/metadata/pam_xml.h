@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Metadata domains and band properties <-> the elements that PAM has for them.
 //
 // GDAL's own PAM code rounds numbers, changes text, and follows paths that the XML names.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "raster/band.h"
 
 #include "common/nodata.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A channel of a plane of an image as a GDAL band.
 #ifndef TILI_PLUGIN_RASTER_BAND_H
 #define TILI_PLUGIN_RASTER_BAND_H

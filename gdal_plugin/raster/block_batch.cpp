@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "raster/block_batch.h"
 
 #include "raster/band.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Tiles that are decoded together, straight into GDAL's block cache.
 #ifndef TILI_PLUGIN_RASTER_BLOCK_BATCH_H
 #define TILI_PLUGIN_RASTER_BLOCK_BATCH_H

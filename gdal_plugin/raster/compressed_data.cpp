@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // GDAL's ReadCompressedData, for a window that is exactly one JPEG tile.
 #include "raster/band.h"
 

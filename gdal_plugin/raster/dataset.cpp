@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "raster/dataset.h"
 
 #include "common/option_names.h"

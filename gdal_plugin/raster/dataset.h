@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The dataset that GDAL opens: the full resolution, with its metadata, overviews and layers.
 #ifndef TILI_PLUGIN_RASTER_DATASET_H
 #define TILI_PLUGIN_RASTER_DATASET_H

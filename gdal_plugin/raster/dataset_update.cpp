@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The dataset's side of an update: when the updater saves, and what follows from it.
 #include "raster/dataset.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A raster dataset that also has vector layers.
 #ifndef TILI_PLUGIN_RASTER_LAYER_HOLDER_H
 #define TILI_PLUGIN_RASTER_LAYER_HOLDER_H

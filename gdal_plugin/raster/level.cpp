@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "raster/level.h"
 
 #include "raster/band.h"

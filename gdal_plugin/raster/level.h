@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // One resolution of an image, or its mask, as a GDAL dataset whose blocks are the tiles.
 #ifndef TILI_PLUGIN_RASTER_LEVEL_H
 #define TILI_PLUGIN_RASTER_LEVEL_H

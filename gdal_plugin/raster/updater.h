@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What a dataset that is open for update asks of the code that changes its file.
 #ifndef TILI_PLUGIN_RASTER_UPDATER_H
 #define TILI_PLUGIN_RASTER_UPDATER_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "update/file_updater.h"
 
 #include "metadata/describe.h"

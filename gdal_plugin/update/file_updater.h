@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Changes to a file that is open for update. Each step is one commit of write/update.h.
 #ifndef TILI_PLUGIN_UPDATE_FILE_UPDATER_H
 #define TILI_PLUGIN_UPDATE_FILE_UPDATER_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "update/level_source.h"
 
 #include <algorithm>

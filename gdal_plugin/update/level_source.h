@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // A level of a dataset that is being updated, as the source of itself or of a coarser one.
 #ifndef TILI_PLUGIN_UPDATE_LEVEL_SOURCE_H
 #define TILI_PLUGIN_UPDATE_LEVEL_SOURCE_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // gdaladdo. New overviews become visible all at once, when they are complete.
 #include "update/file_updater.h"
 

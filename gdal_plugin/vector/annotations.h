@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The core's region headers for C++, and the annotations of one open image.
 #ifndef TILI_PLUGIN_VECTOR_ANNOTATIONS_H
 #define TILI_PLUGIN_VECTOR_ANNOTATIONS_H

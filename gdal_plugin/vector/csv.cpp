@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "vector/csv.h"
 
 #include "vector/fields.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Tables of boxes, points or WKT, as spreadsheets and labelling tools save them.
 #ifndef TILI_PLUGIN_VECTOR_CSV_H
 #define TILI_PLUGIN_VECTOR_CSV_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The layers of our own feature item.
 #include "vector/fields.h"
 #include "vector/layer.h"

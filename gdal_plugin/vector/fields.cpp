@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "vector/fields.h"
 
 #include "vector/layer.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // OGR's field types and values <-> those of our feature item.
 #ifndef TILI_PLUGIN_VECTOR_FIELDS_H
 #define TILI_PLUGIN_VECTOR_FIELDS_H

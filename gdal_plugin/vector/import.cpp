@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "vector/import.h"
 
 #include "vector/layer.h"

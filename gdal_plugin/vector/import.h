@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Vector layers -> our feature item and the standard region items that repeat it.
 #ifndef TILI_PLUGIN_VECTOR_IMPORT_H
 #define TILI_PLUGIN_VECTOR_IMPORT_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "vector/input.h"
 
 #include "common/option_names.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Opening the dataset that REGIONS names, and finding where its coordinates lie on the image.
 #ifndef TILI_PLUGIN_VECTOR_INPUT_H
 #define TILI_PLUGIN_VECTOR_INPUT_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The layers `regions` and `region_groups`: standard region items, whoever wrote them.
 #include "vector/layer.h"
 

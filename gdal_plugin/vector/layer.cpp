@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "vector/layer.h"
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // What all our vector layers share: they are read-only, filtered, and drawn in a frame.
 #ifndef TILI_PLUGIN_VECTOR_LAYER_H
 #define TILI_PLUGIN_VECTOR_LAYER_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "vector/options.h"
 
 #include "encode/options.h"

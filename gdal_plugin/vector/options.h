@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The open and creation options that concern regions.
 #ifndef TILI_PLUGIN_VECTOR_OPTIONS_H
 #define TILI_PLUGIN_VECTOR_OPTIONS_H

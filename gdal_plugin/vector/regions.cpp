@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 #include "vector/regions.h"
 
 #include "common/vrt.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // Region annotations <-> vector layers.
 #ifndef TILI_PLUGIN_VECTOR_REGIONS_H
 #define TILI_PLUGIN_VECTOR_REGIONS_H

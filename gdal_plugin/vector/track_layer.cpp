@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: MIT
 // The layer `region_tracks`.
 #include "vector/layer.h"
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Tiled HEIF for GDAL. Importing this package gives rasterio, osgeo and Fiona the TILI driver.
 
 The order of the imports does not matter, and nothing is done for a GDAL that has the driver

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The GDAL library behind a Python package. Run as a script, describes it for the build."""
 
 import ctypes

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Loads the plugin that was built for a host's GDAL, once that host is imported.
 
 No host is imported from here: each may bring a GDAL of its own, and a program

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Encodes one image on many machines, with the pixels that a single gdal_translate gives.
 
 `plan` cuts the source into shards, `shard` encodes one on a Dask worker, `store` keeps the

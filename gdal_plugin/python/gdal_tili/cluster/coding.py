@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Finds how the driver would code a source, by letting it write one pixel."""
 
 import re

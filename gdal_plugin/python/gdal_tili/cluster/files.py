@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Opening and writing rasters through rasterio."""
 
 import contextlib

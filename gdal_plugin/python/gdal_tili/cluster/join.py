@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Makes one file of the shards: the driver copies their coded tiles and codes the top levels."""
 
 from collections.abc import Callable, Mapping

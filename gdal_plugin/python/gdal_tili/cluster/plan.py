@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Decides the levels of the pyramid, as the driver would, and cuts the source into shards."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Hands shards to Dask workers, and collects them."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """A worker's task. It writes no file, so a killed worker leaves nothing behind."""
 
 import socket

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The folder of finished shards, from which an interrupted run resumes."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """VRT documents: a dataset's description, and mosaics that carry it.
 
 GDAL's XML holds bytes of any encoding, so documents are parsed and written as Latin-1.

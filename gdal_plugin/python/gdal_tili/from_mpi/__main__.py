@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Converts a multiplane image to a sparse tiled HEIF, or back to the packed form."""
 
 from __future__ import annotations

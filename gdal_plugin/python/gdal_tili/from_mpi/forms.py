@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The three ways in which MPEG stores a multiplane image. None has a header."""
 
 from __future__ import annotations

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """A multiplane image as a sparse [t][layer][y][x] file, whose tiles have four channels."""
 
 from __future__ import annotations

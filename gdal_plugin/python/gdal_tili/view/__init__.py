@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Pan and zoom a tiled HEIF image in any browser, with pages of plain HTML.
 
 The design is that of GridPix (Asami and Patterson, 2000). `app.create_app` gives the WSGI

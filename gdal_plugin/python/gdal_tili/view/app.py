@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The web application. No part of a request ever names a file."""
 
 import datetime

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """Turns samples of any type into the colours on the screen."""
 
 import math

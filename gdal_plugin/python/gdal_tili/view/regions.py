@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The file's vector layers as SVG outlines."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """The image as layers of tiles, one for each zoom, and the bytes of each tile."""
 
 import io

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: MIT
 """What a page shows, and where its links lead."""
 
 import math
