@@ -9,9 +9,12 @@
 typedef enum tili_status
 {
     TILI_OK,
-    TILI_DAMAGED,     /* the file breaks the format, or is cut short */
-    TILI_UNSUPPORTED, /* valid, but beyond this library or this build */
-    TILI_OVER_LIMIT,  /* see base/limits.h */
+    TILI_DAMAGED,         /* the file breaks the format, or is cut short */
+    TILI_UNSUPPORTED,     /* valid, but beyond this library or this build */
+    TILI_NEEDS_COPY,      /* the file cannot take this change, but a copy of it can */
+    TILI_NEEDS_RECODING,  /* likewise, but the copy must code the tiles anew */
+    TILI_NEEDS_MORE_BITS, /* a value is too large for the depth of the tiles */
+    TILI_OVER_LIMIT,      /* see base/limits.h */
     TILI_BAD_ARGUMENT,
     TILI_NO_MEMORY,
     TILI_IO_FAILED,

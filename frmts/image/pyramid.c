@@ -3,6 +3,7 @@
  * counts and binnings that writers get wrong and that the levels state themselves. */
 #include "image/pyramid.h"
 
+#include "heif/edit.h"
 #include "image/grid.h"
 #include "image/kind.h"
 #include "image/transform.h"
@@ -72,6 +73,39 @@ bool tili_move_descriptions(tili_heif *heif, uint32_t from, uint32_t to, tili_er
     for (size_t i = 0; i < heif->reference_count; i++)
         if (heif->references[i].type == TILI_4CC("cdsc") && heif->references[i].to == from)
             heif->references[i].to = to;
+    return tili_heif_index(heif, err);
+}
+
+/* References are looked up anew each time, since removing an item moves them. */
+static void remove_with_tiles(tili_heif *heif, uint32_t id)
+{
+    tili_references tiles = tili_references_from(heif, id, "dimg");
+    for (; tiles.count && tili_find_item(heif, tiles.at[0].to);
+         tiles = tili_references_from(heif, id, "dimg"))
+        tili_remove_item(heif, tiles.at[0].to);
+    tili_remove_item(heif, id);
+}
+
+bool tili_remove_image(tili_heif *heif, uint32_t image, uint32_t heir, tili_error *err)
+{
+    const bool was_primary = heif->primary == image;
+    if (was_primary && !tili_move_descriptions(heif, image, heir, err))
+        return false;
+    tili_references parts = tili_references_to(heif, image, "auxl");
+    for (; parts.count && tili_find_item(heif, parts.at[0].from);
+         parts = tili_references_to(heif, image, "auxl"))
+    {
+        remove_with_tiles(heif, parts.at[0].from);
+        if (!tili_heif_index(heif, err))
+            return false;
+    }
+    remove_with_tiles(heif, image);
+    tili_item *successor = was_primary ? tili_find_item(heif, heir) : NULL;
+    if (successor)
+    {
+        heif->primary = heir;
+        successor->hidden = false;
+    }
     return tili_heif_index(heif, err);
 }
 

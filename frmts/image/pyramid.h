@@ -33,6 +33,10 @@ uint32_t tili_metadata_holder(const tili_heif *heif, uint32_t image);
 /* Makes all that describes one level ('cdsc') describe another, and indexes the model. */
 bool tili_move_descriptions(tili_heif *heif, uint32_t from, uint32_t to, tili_error *err);
 
+/* Removes an image with its auxiliary images and its tile items, and indexes the model. If it was
+ * the primary item, `heir` takes its place. */
+bool tili_remove_image(tili_heif *heif, uint32_t image, uint32_t heir, tili_error *err);
+
 /* Opens item `id` with the levels of its pyramid that are smaller. Zero `pyramid` first, and free
  * it also after a failure. */
 bool tili_open_pyramid(const tili_heif *heif, uint32_t id, tili_pyramid *pyramid, tili_error *err);

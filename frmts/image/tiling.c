@@ -259,9 +259,8 @@ bool tili_store_entry(const tili_table_format *table, uint8_t *entry, tili_range
         range.offset = table->dialect == TILI_DIALECT_ISO ? all_ones(table->offset_bytes) : 0;
     else if (range.offset >= all_ones(table->offset_bytes) ||
              range.size > all_ones(table->size_bytes))
-        return tili_fail(
-            err, TILI_UNSUPPORTED,
-            "the file has outgrown the fields of its tile table; copy it with gdal_translate");
+        return tili_fail(err, TILI_NEEDS_COPY,
+                         "the file has outgrown the fields of its tile table");
     tili_store(entry, range.offset, table->offset_bytes);
     tili_store(entry + table->offset_bytes, range.size, table->size_bytes);
     return true;

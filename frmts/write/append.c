@@ -35,8 +35,7 @@ static bool find_last_box(const tili_heif *heif, tili_file_box *box, tili_error 
     for (unsigned count = box->number;; count++)
     {
         if (count >= MAX_BOXES)
-            return tili_fail(err, TILI_UNSUPPORTED,
-                             "the file has too many boxes to grow; copy it with gdal_translate");
+            return tili_fail(err, TILI_NEEDS_COPY, "the file has too many boxes to grow");
         if (box->payload.offset + box->payload.size == heif->io->size)
             return true;
         if (!tili_read_file_box(heif->io, box->payload.offset + box->payload.size, box, err) ||
@@ -85,8 +84,7 @@ bool tili_check_overwritable(const tili_heif *heif, tili_range range, tili_error
     return (box.type == TILI_4CC("mdat") && range.offset >= box.payload.offset &&
             tili_fits(range.offset - box.payload.offset, range.size, box.payload.size) &&
             !is_in_plain_item(heif, range)) ||
-           tili_fail(err, TILI_DAMAGED,
-                     "its tile table overlaps other data; copy the file with gdal_translate first");
+           tili_fail(err, TILI_NEEDS_COPY, "its tile table overlaps other data");
 }
 
 bool tili_begin_append(tili_appender *appender, tili_heif *heif, tili_error *err)
@@ -109,8 +107,7 @@ bool tili_begin_append(tili_appender *appender, tili_heif *heif, tili_error *err
     }
     /* The last box may itself be open-ended. */
     if (is_small && size > UINT32_MAX)
-        return tili_fail(err, TILI_UNSUPPORTED,
-                         "the last box of the file cannot be closed; copy it with gdal_translate");
+        return tili_fail(err, TILI_NEEDS_COPY, "the last box of the file cannot be closed");
     static const uint8_t OPEN_MDAT[LARGE_HEADER] = {0, 0, 0, 0, 'm', 'd', 'a', 't'};
     appender->store.end += LARGE_HEADER;
     return (!is_small || put_word(io, last.start, (uint32_t)size, err)) &&

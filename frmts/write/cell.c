@@ -176,14 +176,11 @@ static bool check_range(const tili_plan *plan, const tili_cell_job *job, tili_sa
                              : -1;
     if (at < 0)
         return true;
-    return tili_fail(err, TILI_BAD_ARGUMENT,
-                     "the value at pixel %td, line %td%s needs more than NBITS=%u; %s",
+    return tili_fail(err, TILI_NEEDS_MORE_BITS,
+                     "the value at pixel %td, line %td%s needs more than NBITS=%u",
                      (ptrdiff_t)job->column * samples.width + at % samples.width,
                      (ptrdiff_t)job->row * samples.height + at / samples.width,
-                     job->level ? " of an overview" : "", plan->encoding.used_bits,
-                     samples.bytes == 2 ? "use NBITS=16 with COMPRESS=JPEG2000 or DEFLATE, or "
-                                          "rescale with gdal_translate -scale"
-                                        : "use a larger NBITS");
+                     job->level ? " of an overview" : "", plan->encoding.used_bits);
 }
 
 static bool encode_validity(tili_cell_worker *worker, const tili_plan *plan, tili_cell_job *job,

@@ -62,18 +62,14 @@ bool tili_check_updatable(const tili_plan *plan, tili_part part, const tili_imag
 {
     const bool is_grid = image->item->type == TILI_4CC("grid");
     if (!image->ops->locate || !(is_grid || image->item->type == TILI_4CC("tili")))
-        return tili_fail(err, TILI_UNSUPPORTED,
-                         "only plain 'tili' and 'grid' items take new tiles; copy the file with "
-                         "gdal_translate first");
+        return tili_fail(err, TILI_NEEDS_COPY, "only plain 'tili' and 'grid' items take new tiles");
     const bool planned[TILI_PART_COUNT] = {[TILI_PART_IMAGE] = true,
                                            [TILI_PART_ALPHA] =
                                                plan->has_alpha && !plan->encoding.has_alpha,
                                            [TILI_PART_MASK] = plan->has_mask,
                                            [TILI_PART_VALIDITY] = plan->has_nodata};
     if (!planned[part])
-        return tili_fail(err, TILI_UNSUPPORTED,
-                         "item %u masks what the image has no mask for; copy the file with "
-                         "gdal_translate first",
+        return tili_fail(err, TILI_NEEDS_COPY, "item %u masks what the image has no mask for",
                          image->item->id);
     const tili_encoding encoding = tili_part_encoding(plan, part, is_grid);
     tili_encoder *encoder = tili_encoder_create(&encoding, err);
@@ -82,10 +78,9 @@ bool tili_check_updatable(const tili_plan *plan, tili_part part, const tili_imag
     const bool same = tili_coding_equal(tili_encoder_coding(encoder), &image->coding);
     tili_encoder_destroy(encoder);
     return same ||
-           tili_fail(err, TILI_UNSUPPORTED,
-                     "its tiles share a %s configuration that this encoder does not produce; "
-                     "encode the file anew first, with gdal_translate -co EFFORT=%d",
-                     tili_codec_of(image->coding.compress)->name, TILI_DEFAULT_EFFORT);
+           tili_fail(err, TILI_NEEDS_RECODING,
+                     "its tiles share a %s configuration that this encoder does not produce",
+                     tili_codec_of(image->coding.compress)->name);
 }
 
 static bool begin(tili_updater *updater, tili_error *err)
@@ -127,9 +122,7 @@ static bool find_target(const tili_heif *heif, uint32_t id, uint64_t tiles, tili
         return false;
     if (tiling.table.size_bytes == 0 || item->construction != TILI_IN_FILE ||
         item->extent_count == 0)
-        return tili_fail(
-            err, TILI_UNSUPPORTED,
-            "its tile table cannot take new tiles; copy the file with gdal_translate first");
+        return tili_fail(err, TILI_NEEDS_COPY, "its tile table cannot take new tiles");
     clear_sequential_flag(heif, item, &tiling.table);
     target->table = tiling.table;
     target->table.count = tiles;
@@ -194,8 +187,7 @@ static bool record_in_grid(tili_heif *heif, uint32_t grid, uint64_t index, tili_
     tili_item *tile = index < tiles.count ? tili_find_item(heif, tiles.at[index].to) : NULL;
     if (!tile || tile->extent_count > 1 || tile->construction != TILI_IN_FILE ||
         tili_references_to(heif, tile->id, "dimg").count != 1)
-        return tili_fail(err, TILI_UNSUPPORTED,
-                         "its grid cannot take new tiles; copy the file with gdal_translate first");
+        return tili_fail(err, TILI_NEEDS_COPY, "its grid cannot take new tiles");
     if (tile->extent_count == 0)
         return tili_add_extent(tile, range, err);
     tile->extents[0] = (tili_extent){.offset = range.offset, .size = range.size};
@@ -218,9 +210,7 @@ static bool locate_entry(const tili_heif *heif, const tili_item *item,
             heif, item,
             (tili_range){table->start + index * tili_entry_size(table), tili_entry_size(table)},
             &list, err) &&
-        (list.count == 1 ||
-         tili_fail(err, TILI_UNSUPPORTED,
-                   "its tile table is in pieces; copy the file with gdal_translate first"));
+        (list.count == 1 || tili_fail(err, TILI_NEEDS_COPY, "its tile table is in pieces"));
     if (ok)
         *place = list.at[0];
     free(list.at);
@@ -267,6 +257,11 @@ bool tili_updater_write(tili_updater *updater, const tili_plan *plan, uint32_t *
     ok = ok && tili_run_pipeline(plan, source, &sink, &worker, err);
     tili_cell_worker_free(&worker);
     return ok;
+}
+
+bool tili_updater_append(tili_updater *updater, tili_span bytes, tili_range *range, tili_error *err)
+{
+    return begin(updater, err) && tili_store_append(&updater->appender.store, bytes, range, err);
 }
 
 static bool store_pending(tili_updater *updater, tili_error *err)

@@ -25,6 +25,10 @@ bool tili_check_updatable(const tili_plan *plan, tili_part part, const tili_imag
 bool tili_updater_write(tili_updater *updater, const tili_plan *plan, uint32_t *images,
                         const tili_source *source, tili_error *err);
 
+/* Appends bytes for the caller to make an extent of. Small items need only their `pending`. */
+bool tili_updater_append(tili_updater *updater, tili_span bytes, tili_range *range,
+                         tili_error *err);
+
 /* Makes all of it visible. */
 bool tili_updater_commit(tili_updater *updater, tili_error *err);
 

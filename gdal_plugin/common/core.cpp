@@ -16,8 +16,11 @@ static CPLErrorNum ErrorNumber(tili_status status)
     switch (status)
     {
         case TILI_UNSUPPORTED:
+        case TILI_NEEDS_COPY:
+        case TILI_NEEDS_RECODING:
             return CPLE_NotSupported;
         case TILI_BAD_ARGUMENT:
+        case TILI_NEEDS_MORE_BITS:
             return CPLE_IllegalArg;
         case TILI_NO_MEMORY:
             return CPLE_OutOfMemory;
@@ -27,6 +30,24 @@ static CPLErrorNum ErrorNumber(tili_status status)
             return CPLE_UserInterrupt;
         default:
             return CPLE_AppDefined;
+    }
+}
+
+// The core says what is wrong, and knows none of GDAL's programs.
+static std::string RemedyFor(tili_status status)
+{
+    switch (status)
+    {
+        case TILI_NEEDS_COPY:
+            return "; copy the file with gdal_translate first";
+        case TILI_NEEDS_RECODING:
+            return "; encode the file anew first, with gdal_translate -co EFFORT=" +
+                   std::to_string(TILI_DEFAULT_EFFORT);
+        case TILI_NEEDS_MORE_BITS:
+            return "; use a larger NBITS (NBITS=16 with COMPRESS=JPEG2000 or DEFLATE), or rescale "
+                   "with gdal_translate -scale";
+        default:
+            return "";
     }
 }
 
@@ -42,8 +63,8 @@ std::string AsUtf8(const char *text)
 bool Report(const tili_error &err, const std::string &path)
 {
     // Python's bindings cannot show a message that is not UTF-8, and this one may quote the file.
-    CPLError(CE_Failure, ErrorNumber(err.status), "%s: %s", path.c_str(),
-             AsUtf8(err.message).c_str());
+    CPLError(CE_Failure, ErrorNumber(err.status), "%s: %s%s", path.c_str(),
+             AsUtf8(err.message).c_str(), RemedyFor(err.status).c_str());
     return false;
 }
 

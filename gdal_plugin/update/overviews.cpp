@@ -72,28 +72,6 @@ static uint64_t AreaOf(const tili_heif &heif, uint32_t id)
     return uint64_t{width} * height;
 }
 
-// An overview goes with its auxiliary images and its tile items. `heir` takes over as primary.
-static bool RemoveImage(tili_heif &heif, uint32_t image, uint32_t heir, tili_error *err)
-{
-    if (heif.primary == image && !tili_move_descriptions(&heif, image, heir, err))
-        return false;
-    std::vector<uint32_t> ids = {image};
-    const tili_references parts = tili_references_to(&heif, image, "auxl");
-    for (size_t i = 0; i < parts.count; i++)
-        ids.push_back(parts.at[i].from);
-    for (size_t owner = 0, owners = ids.size(); owner < owners; owner++)
-    {
-        const tili_references tiles = tili_references_from(&heif, ids[owner], "dimg");
-        for (size_t i = 0; i < tiles.count; i++)
-            ids.push_back(tiles.at[i].to);
-    }
-    for (const uint32_t id : ids)
-        tili_remove_item(&heif, id);
-    if (heif.primary == image)
-        tili_find_item(&heif, heif.primary = heir)->hidden = false;
-    return tili_heif_index(&heif, err);
-}
-
 bool FileUpdater::BuildOverviews(const char *resampling, const std::vector<int> &factors,
                                  Progress progress)
 {
@@ -131,7 +109,7 @@ bool FileUpdater::BuildOverviews(const char *resampling, const std::vector<int> 
             {
                 if (!factors.empty() && AreaOf(heif, images[i]) != AreaOf(heif, levels.back()))
                     levels.push_back(images[i]);
-                else if (!RemoveImage(heif, images[i], levels[0], err))
+                else if (!tili_remove_image(&heif, images[i], levels[0], err))
                     return false;
             }
             WritePlan plan;
