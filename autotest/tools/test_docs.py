@@ -10,8 +10,11 @@ import netCDF4
 import numpy as np
 import pytest
 from osgeo import gdal, ogr
-from support import UTM_TRANSFORM, crs, photo, raster, run
+from support import UTM_TRANSFORM, crs, nginx, photo, raster, run
 from support.doc_blocks import PAGES, ROOT, blocks_of, installation_program
+
+# The examples name this server. A local one that serves their folder takes its place.
+EXAMPLE_SERVER = "https://example.com"
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -26,6 +29,22 @@ def write_trees(path):
         feature.SetGeometry(ogr.CreateGeometryFromWkt(f"POINT ({x} {y})").Buffer(40, 2))
         feature["name"] = f"tree {number}"
         layer.CreateFeature(feature)
+
+
+def write_scene(path):
+    """Four bands of a 12-bit sensor, with a collar of nodata."""
+    visible = photo(700, 600).astype(np.uint16) * 16 + 1
+    pixels = np.concatenate([visible, 4095 - visible[:1]])
+    pixels[:, :, :40] = 0
+    gdal.Translate(str(path), raster(pixels, nodata=0, georeferenced=True))
+
+
+def write_elevation(path):
+    """Hills in floating point, with a void."""
+    y, x = np.indices((600, 700))
+    heights = (1200 + 300 * np.sin(x / 90) * np.cos(y / 70)).astype(np.float32)
+    heights[200:230, 300:350] = -9999
+    gdal.Translate(str(path), raster(heights, nodata=-9999, georeferenced=True))
 
 
 def write_cube(path):
@@ -49,6 +68,8 @@ def write_cube(path):
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     gdal.Translate(str(folder / "ortho.tif"), raster(photo(1500, 1000), georeferenced=True))
+    write_scene(folder / "scene.tif")
+    write_elevation(folder / "dem.tif")
     write_trees(folder / "trees.gpkg")
     write_cube(folder / "cube.nc")
     return folder
@@ -62,18 +83,28 @@ def environment(tmp_path_factory):
         (folder / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" "$@"\n')
         (folder / name).chmod(0o755)
     search = {"PATH": f"{folder}:{os.environ['PATH']}", "PYTHONPATH": f"{ROOT}/gdal_plugin/python"}
-    return os.environ | search
+    return os.environ | search | {"no_proxy": "127.0.0.1"}
+
+
+@pytest.fixture
+def folder(inputs, tmp_path):
+    return shutil.copytree(inputs, tmp_path / "work")
+
+
+@pytest.fixture
+def server(folder, tmp_path):
+    with nginx.serve(folder, tmp_path) as running:
+        yield running
 
 
 @each_page
-def test_examples_run(page, inputs, environment, tmp_path):
+def test_examples_run(page, folder, server, environment, tmp_path):
     blocks = [b for b in blocks_of(page) if b.language in ("sh", "python") and not b.installs]
     if not blocks:
         pytest.skip("the page has no example")
-    folder = shutil.copytree(inputs, tmp_path / "work")
     script = tmp_path / "example"
     for block in blocks:
-        script.write_text(block.code)
+        script.write_text(block.code.replace(EXAMPLE_SERVER, server.address))
         shell = ["bash", "-e", "-o", "pipefail"] if block.language == "sh" else [sys.executable]
         result = run(*shell, script, cwd=folder, env=environment, input="", check=False)
         report = f"{block.place}\n{block.code}\n{result.stdout}{result.stderr}"
