@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "host_check.h"
 
+#include "common/system.h"
+
 #include "gdal.h"
 
-#include <dlfcn.h>
-#include <memory>
 #include <string>
 
 namespace tili
@@ -15,16 +15,10 @@ namespace tili
 // it.
 static bool IsCalledByAnotherGdal(const void *caller)
 {
-    Dl_info code;
-    if (!dladdr(caller, &code))
-        return false;
-    const std::unique_ptr<void, int (*)(void *)> host(
-        dlopen(code.dli_fname, RTLD_LAZY | RTLD_NOLOAD), dlclose);
-    if (!host)
-        return false;
+    const LoadedLibrary host(caller);
     const auto hostInfo =
-        reinterpret_cast<decltype(&GDALVersionInfo)>(dlsym(host.get(), "GDALVersionInfo"));
-    const auto hostError = reinterpret_cast<decltype(&CPLError)>(dlsym(host.get(), "CPLError"));
+        reinterpret_cast<decltype(&GDALVersionInfo)>(host.Find("GDALVersionInfo"));
+    const auto hostError = reinterpret_cast<decltype(&CPLError)>(host.Find("CPLError"));
     if (!hostInfo || !hostError || hostInfo == &GDALVersionInfo)
         return false;
     const std::string version = hostInfo("RELEASE_NAME");
@@ -32,7 +26,7 @@ static bool IsCalledByAnotherGdal(const void *caller)
               "The TILI driver was compiled against GDAL %d.%d, but was loaded by another library, "
               "GDAL %s (%s). Build it for that one; for a Python wheel, install gdal-tili with pip "
               "and unset GDAL_DRIVER_PATH.",
-              GDAL_VERSION_MAJOR, GDAL_VERSION_MINOR, version.c_str(), code.dli_fname);
+              GDAL_VERSION_MAJOR, GDAL_VERSION_MINOR, version.c_str(), host.Path().c_str());
     return true;
 }
 

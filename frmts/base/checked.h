@@ -3,6 +3,7 @@
 #ifndef TILI_BASE_CHECKED_H
 #define TILI_BASE_CHECKED_H
 
+#include "base/compiler.h"
 #include "base/error.h"
 
 #include <stddef.h>
@@ -16,14 +17,12 @@
 /* Sums and products stick at UINT64_MAX, so one test of the final result finds any overflow. */
 static inline uint64_t tili_add(uint64_t a, uint64_t b)
 {
-    uint64_t sum;
-    return __builtin_add_overflow(a, b, &sum) ? UINT64_MAX : sum;
+    return a + b < a ? UINT64_MAX : a + b;
 }
 
 static inline uint64_t tili_mul(uint64_t a, uint64_t b)
 {
-    uint64_t product;
-    return __builtin_mul_overflow(a, b, &product) ? UINT64_MAX : product;
+    return tili_product_overflows(a, b) ? UINT64_MAX : a * b;
 }
 
 static inline uint64_t tili_ceil_div(uint64_t a, uint64_t b)

@@ -4,6 +4,7 @@
 #define TILI_BASE_PUBLIC_H
 
 #include "base/bytes.h"
+#include "base/compiler.h"
 #include "base/io.h"
 #include "base/limits.h"
 
