@@ -375,3 +375,14 @@ def test_own_single_grid_is_claimed_by_its_metadata_item(out):
 def test_video_is_not_claimed(out):
     out.write_bytes(box("ftyp", b"isom", u32(0), b"isommp42") + box("moov") + box("mdat", b"tili"))
     assert gdal.IdentifyDriverEx(str(out), allowed_drivers=["TILI"]) is None
+
+
+@needs_heif_driver
+def test_debug_output_says_why_a_file_is_claimed(out, phone_photo):
+    def reason(path):
+        return run("gdalmanage", "identify", path, "--debug", "TILI").stderr
+
+    heif = Heif.load(phone_photo)
+    CONTENT["pymd"](heif)
+    assert "is claimed: it has a pyramid" in reason(heif.save(out))
+    assert "is left to the HEIF driver" in reason(phone_photo)

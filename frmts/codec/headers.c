@@ -3,6 +3,8 @@
 
 #include "codec/hevc_syntax.h"
 
+#include <string.h>
+
 bool tili_av1_format(tili_span av1C, tili_format *format, tili_error *err)
 {
     if (av1C.size < 4)
@@ -37,6 +39,39 @@ bool tili_find_jpeg_frame(tili_span bytes, tili_jpeg_frame *frame)
         return !segment.overrun && frame->format.channels > 0;
     }
     return false;
+}
+
+static const uint8_t START_OF_IMAGE[] = {0xFF, 0xD8};
+
+void tili_put_jpeg_prefix(tili_span tables, bool is_rgb, tili_buffer *out)
+{
+    /* ITU-T T.872 6.5.3: the APP14 segment, of version 100, whose last byte says "no transform". */
+    static const uint8_t ADOBE_RGB[] = {0xFF, 0xEE, 0,   14, 'A', 'd', 'o', 'b',
+                                        'e',  0,    100, 0,  0,   0,   0,   0};
+    const size_t marker = sizeof START_OF_IMAGE;
+    const bool has_tables = tables.size > 2 * marker;
+    if (has_tables || is_rgb)
+        tili_put_bytes(out, START_OF_IMAGE, marker);
+    if (is_rgb)
+        tili_put_bytes(out, ADOBE_RGB, sizeof ADOBE_RGB);
+    if (has_tables) /* without their own start and end of image */
+        tili_put_bytes(out, tables.data + marker, tables.size - 2 * marker);
+}
+
+bool tili_adopt_jpeg_tile(const tili_coding *coding, tili_buffer *stream)
+{
+    const size_t marker = sizeof START_OF_IMAGE;
+    tili_jpeg_frame frame;
+    if (!tili_find_jpeg_frame(tili_buffer_span(stream), &frame) ||
+        memcmp(stream->data, START_OF_IMAGE, marker) != 0 || frame.width != coding->width ||
+        frame.height != coding->height || !tili_format_equal(frame.format, coding->format))
+        return false;
+    if (coding->config.size) /* it has started the image already */
+    {
+        stream->size -= marker;
+        memmove(stream->data, stream->data + marker, stream->size);
+    }
+    return true;
 }
 
 bool tili_jpeg_format(tili_span jpgC, tili_span start, tili_format *format, tili_error *err)

@@ -18,6 +18,14 @@ typedef struct tili_jpeg_frame
 
 bool tili_find_jpeg_frame(tili_span bytes, tili_jpeg_frame *frame);
 
+/* Adds the payload of 'jpgC' for tiles that share `tables`, a JPEG stream without a frame, as in
+ * TIFF. `is_rgb` says that the components are not YCbCr. Adds nothing if the tiles need nothing. */
+void tili_put_jpeg_prefix(tili_span tables, bool is_rgb, tili_buffer *out);
+
+/* Makes a JPEG stream into a tile that follows the coding's 'jpgC'. False if it is no whole tile.
+ */
+bool tili_adopt_jpeg_tile(const tili_coding *coding, tili_buffer *stream);
+
 typedef struct tili_j2k_header
 {
     uint32_t width, height;

@@ -7,6 +7,7 @@
 #include "heif/geo.h"
 #include "heif/item_data.h"
 #include "heif/jumbf.h"
+#include "heif/metadata.h"
 #include "heif/parse.h"
 
 #endif

@@ -4,6 +4,7 @@
 #define TILI_IMAGE_PUBLIC_H
 
 #include "image/channels.h"
+#include "image/content.h"
 #include "image/open.h"
 #include "image/pyramid.h"
 #include "image/read.h"

@@ -6,7 +6,6 @@
 #include "common/vrt.h"
 #include "io/vsi_file.h"
 
-#include <cstring>
 #include <deque>
 
 namespace tili
@@ -37,7 +36,7 @@ class JpegTiff final : public CodedSource
   private:
     struct TiffLevel
     {
-        std::string prefix; // becomes 'jpgC'
+        Buffer prefix; // becomes 'jpgC'
         tili_coding coding{};
     };
 
@@ -105,22 +104,18 @@ bool JpegTiff::DescribeLevel(unsigned level, const tili_plan &core)
         channels != core.encoding.format.channels)
         return false;
 
-    // The tables are a JPEG stream of their own: SOI, tables, EOI. Each tile starts with SOI again.
     const std::string tables = FromHex(band->GetMetadataItem("JPEGTABLES", "TIFF"));
     const bool isRgb = channels == 3 &&
                        Structure(band->GetDataset(), "SOURCE_COLOR_SPACE") != "YCbCr" &&
                        compression == "JPEG";
-    const std::string adobeSaysRgb("\xFF\xEE\0\x0E"
-                                   "Adobe\0\x64\0\0\0\0\0",
-                                   16);
     TiffLevel &own = m_levels.emplace_back();
-    if (tables.size() > 4 || isRgb)
-        own.prefix = "\xFF\xD8" + (isRgb ? adobeSaysRgb : "") +
-                     (tables.size() > 4 ? tables.substr(2, tables.size() - 4) : "");
+    tili_put_jpeg_prefix(SpanOf(tables), isRgb, &own.prefix);
+    if (own.prefix.failed)
+        throw std::bad_alloc();
     own.coding.compress = TILI_JPEG;
     own.coding.width = core.encoding.width;
     own.coding.height = core.encoding.height;
-    own.coding.config = SpanOf(own.prefix);
+    own.coding.config = tili_buffer_span(&own.prefix);
     own.coding.format = core.encoding.format;
     own.coding.colour = {!isRgb, 1, 13, TILI_MATRIX_BT601, true};
     return true;
@@ -165,18 +160,11 @@ bool JpegTiff::Copy(unsigned level, tili_part, uint32_t plane, uint32_t column, 
         tili_io_check(m_file.Io(), range, err) ? tili_buffer_reset(out, range.size, err) : nullptr;
     if (!bytes || !tili_io_read(m_file.Io(), range.offset, bytes, out->size, err))
         return tili_fail_in(err, "tile (%u, %u) of the source", column, row);
-    const tili_coding &coding = m_levels[level].coding;
-    tili_jpeg_frame frame{};
-    if (!tili_find_jpeg_frame(tili_buffer_span(out), &frame) || memcmp(bytes, "\xFF\xD8", 2) != 0 ||
-        frame.width != coding.width || frame.height != coding.height ||
-        !tili_format_equal(frame.format, coding.format))
-        return tili_fail(err, TILI_DAMAGED,
-                         "tile (%u, %u) of the source is not a JPEG of a whole tile; give a "
-                         "QUALITY to code it anew",
-                         column, row);
-    if (!m_levels[level].prefix.empty())
-        memmove(bytes, bytes + 2, out->size -= 2);
-    return true;
+    return tili_adopt_jpeg_tile(&m_levels[level].coding, out) ||
+           tili_fail(err, TILI_DAMAGED,
+                     "tile (%u, %u) of the source is not a JPEG of a whole tile; give a "
+                     "QUALITY to code it anew",
+                     column, row);
 }
 
 // The file that a VRT shows whole and unchanged, as gdal_translate makes for -a_srs or -mo.

@@ -116,20 +116,33 @@ static uint32_t CodedType(const tili_heif &heif, uint32_t id)
     return item ? item->type : 0;
 }
 
-static bool NeedsThisDriver(const tili_heif &heif)
+// What GDAL's other drivers would miss or refuse; null if the file is an ordinary photo.
+static const char *WhatNeedsThisDriver(const tili_heif &heif)
 {
     for (const tili_item *item = heif.items; item < heif.items + heif.item_count; item++)
-        if (item->type == TILI_4CC("tili") || item->type == TILI_4CC("rgan") || IsPamItem(*item))
-            return true;
+    {
+        if (item->type == TILI_4CC("tili"))
+            return "a 'tili' item";
+        if (item->type == TILI_4CC("rgan"))
+            return "regions";
+        if (IsPamItem(*item))
+            return "this driver's metadata";
+    }
     for (const tili_group *group = heif.groups; group < heif.groups + heif.group_count; group++)
         if (group->type == TILI_4CC("pymd"))
-            return true;
+            return "a pyramid";
+    if (tili_has_geo(&heif, tili_main_image(&heif)))
+        return "georeferencing";
+    if (tili_has_region_tracks(&heif))
+        return "region tracks";
     const uint32_t type = CodedType(heif, heif.primary);
-    return tili_has_geo(&heif, tili_main_image(&heif)) || tili_has_region_tracks(&heif) ||
-           (type && type != TILI_4CC("hvc1") && type != TILI_4CC("av01"));
+    return type && type != TILI_4CC("hvc1") && type != TILI_4CC("av01")
+               ? "a coding other than HEVC and AV1"
+               : nullptr;
 }
 
-static bool AnotherDriverClaims(GDALOpenInfo *info)
+// The name of the first of GDAL's own drivers that takes the file, or null.
+static const char *OtherClaimant(GDALOpenInfo *info)
 {
     for (const char *name : {"HEIF", "AVIF", "AVIF_HEIF"})
     {
@@ -137,12 +150,12 @@ static bool AnotherDriverClaims(GDALOpenInfo *info)
         const bool isAllowed =
             !info->papszAllowedDrivers || CSLFindString(info->papszAllowedDrivers, name) >= 0;
         if (driver && isAllowed && driver->pfnIdentify && driver->pfnIdentify(info))
-            return true;
+            return name;
     }
-    return false;
+    return nullptr;
 }
 
-static bool IsClaimedByContent(GDALOpenInfo *info)
+static const char *ContentToClaim(GDALOpenInfo *info)
 {
     VsiFile file(FileHandle(std::exchange(info->fpL, nullptr)), info->pszFilename, true);
     const tili_limits limits = tili_default_limits();
@@ -151,23 +164,36 @@ static bool IsClaimedByContent(GDALOpenInfo *info)
     info->fpL = file.Release();
     VSIFSeekL(info->fpL, 0, SEEK_SET);
     if (heif)
-        return NeedsThisDriver(*heif);
+        return WhatNeedsThisDriver(*heif);
+    if (err.status == TILI_OVER_LIMIT)
+        return "a header beyond the default limits";
     // Opening a damaged file of ours must name the damage.
     const std::string_view start(reinterpret_cast<const char *>(info->pabyHeader),
                                  info->nHeaderBytes);
-    return err.status == TILI_OVER_LIMIT || start.find("tili") != std::string_view::npos ||
-           start.find("mif1unif") != std::string_view::npos;
+    const bool looksOurs = start.find("tili") != std::string_view::npos ||
+                           start.find("mif1unif") != std::string_view::npos;
+    return looksOurs ? "a damaged header that looks like this driver's" : nullptr;
 }
 
 int Identify(GDALOpenInfo *info)
 {
-    if (IsSubdatasetName(info->pszFilename))
+    const char *path = info->pszFilename;
+    if (IsSubdatasetName(path))
         return TRUE;
     const tili_span start = {info->pabyHeader, static_cast<size_t>(info->nHeaderBytes)};
     if (!info->fpL || !tili_looks_like_heif(start))
         return FALSE;
-    return tili_starts_with_tili_item(start) || !AnotherDriverClaims(info) ||
-           Guarded(false, [&] { return IsClaimedByContent(info); });
+    const char *content = tili_starts_with_tili_item(start) ? "a 'tili' item" : nullptr;
+    const char *other = content ? nullptr : OtherClaimant(info);
+    if (other)
+        content = Guarded<const char *>(nullptr, [&] { return ContentToClaim(info); });
+    if (content)
+        CPLDebug("TILI", "%s is claimed: it has %s", path, content);
+    else if (other)
+        CPLDebug("TILI", "%s is left to the %s driver: it is an ordinary photo", path, other);
+    else
+        CPLDebug("TILI", "%s is claimed: no other HEIF driver takes it", path);
+    return content || !other;
 }
 
 } // namespace tili

@@ -23,27 +23,6 @@ static bool IsExif(const tili_item &item)
     return item.type == TILI_4CC("Exif");
 }
 
-static bool Decompress(const char *encoding, Buffer &data, tili_error *err)
-{
-    constexpr uint64_t MAX_SIZE = 16 << 20;
-    const bool isDeflate = EQUAL(encoding, "deflate") || EQUAL(encoding, "compress_zlib");
-    if (!isDeflate && !EQUAL(encoding, "br"))
-        return tili_fail(err, TILI_UNSUPPORTED, "its content encoding is not supported");
-    // As in HTTP, "deflate" comes with and without the header of RFC 1950.
-    const bool hasHeader =
-        data.size >= 2 && (data.data[0] & 15) == 8 && (data.data[0] << 8 | data.data[1]) % 31 == 0;
-    const uint32_t type = !isDeflate  ? TILI_4CC("brot")
-                          : hasHeader ? TILI_4CC("zlib")
-                                      : TILI_4CC("defl");
-    Buffer plain;
-    if (!tili_buffer_reset(&plain, std::min(MAX_SIZE, tili_decompress_bound(type, data.size)),
-                           err) ||
-        !tili_decompress(type, tili_buffer_span(&data), plain.data, plain.size, &plain.size, err))
-        return false;
-    std::swap<tili_buffer>(data, plain);
-    return true;
-}
-
 // Empty if there is none. Damaged metadata does not keep anyone from the pixels.
 static std::string LoadDescribing(const Container &container, bool (*isWanted)(const tili_item &),
                                   const char *what)
@@ -58,8 +37,7 @@ static std::string LoadDescribing(const Container &container, bool (*isWanted)(c
         return {};
     Buffer data;
     tili_error err{};
-    if (tili_item_load(&heif, item, &data, &err) &&
-        (!*item->content_encoding || Decompress(item->content_encoding, data, &err)))
+    if (tili_load_content(&heif, item, &data, &err))
         return data.Text();
     CPLError(CE_Warning, CPLE_AppDefined, "%s: its %s is ignored: %s", container.Path().c_str(),
              what, err.message);
@@ -80,127 +58,66 @@ static CPLStringList ReadExifTags(CPLErr (*extract)(char **&, void *, Start, int
     return CPLStringList(tags);
 }
 
-// ISO/IEC 23008-12 A.2: the offset of the TIFF header comes first. Some writers leave it out.
 static void LoadExif(const Container &container, GDALDataset &dataset)
 {
     constexpr size_t MAX_SIZE = 1 << 20;
-    std::string data = LoadDescribing(container, IsExif, "Exif");
-    const auto isTiffAt = [&](uint64_t at)
-    {
-        return tili_fits(at, 8, data.size()) &&
-               (!memcmp(&data[at], "II*\0", 4) || !memcmp(&data[at], "MM\0*", 4));
-    };
-    tili_cursor cursor = tili_cursor_on(SpanOf(data));
-    const uint64_t start = isTiffAt(0) ? 0 : 4 + tili_get(&cursor, 4);
-    if (!isTiffAt(start))
+    const std::string item = LoadDescribing(container, IsExif, "Exif");
+    tili_exif exif{};
+    if (!tili_find_exif(SpanOf(item), &exif))
         return;
-    data = data.substr(start, MAX_SIZE);
-    const bool swaps = (data[0] == 'I') != (CPL_IS_LSB != 0);
-    uint32_t first = 0;
-    memcpy(&first, &data[4], sizeof first);
+    std::string data(exif.tiff.data, exif.tiff.data + std::min(exif.tiff.size, MAX_SIZE));
+    const bool swaps = exif.is_little_endian != (CPL_IS_LSB != 0);
 
     const MutedErrors muted;
     const std::string path = CPLSPrintf("/vsimem/tili_exif_%p", static_cast<void *>(&data));
     const Owned<VSILFILE, VSIFCloseL> file(VSIFileFromMemBuffer(
         path.c_str(), reinterpret_cast<GByte *>(data.data()), data.size(), FALSE));
     VSIUnlink(path.c_str());
-    CPLStringList tags = file ? ReadExifTags(EXIFExtractMetadata, file.get(),
-                                             swaps ? CPL_SWAP32(first) : first, swaps)
-                              : CPLStringList();
+    CPLStringList tags =
+        file ? ReadExifTags(EXIFExtractMetadata, file.get(), exif.first_directory, swaps)
+             : CPLStringList();
     if (!tags.empty())
         dataset.SetMetadata(tags.List(), "EXIF");
 }
 
-static bool IsIccProfile(const tili_box &box)
-{
-    tili_cursor cursor = tili_cursor_on(box.payload);
-    const uint32_t kind = tili_get32(&cursor);
-    return box.type == TILI_4CC("colr") && (kind == TILI_4CC("prof") || kind == TILI_4CC("rICC"));
-}
-
-static std::vector<tili_box> PropertiesOf(const tili_heif &heif, uint32_t image, const char *type)
-{
-    std::vector<tili_box> boxes;
-    const tili_associations links = tili_associations_of(&heif, image);
-    for (size_t i = 0; i < links.count; i++)
-        if (heif.properties[links.at[i].property].type == TILI_4CC(type))
-            boxes.push_back(heif.properties[links.at[i].property]);
-    return boxes;
-}
-
-// A derived image has the profile of its first input. A 'tmap' is read as linear light, which no
-// profile in the file describes.
 static void LoadIccProfile(const Container &container, GDALDataset &dataset)
 {
-    const tili_heif &heif = container.Heif();
-    const tili_references inputs = tili_references_from(&heif, container.ImageId(), "dimg");
-    if (container.Image()->item->type == TILI_4CC("tmap"))
-        return;
-    for (const uint32_t id : {container.ImageId(), inputs.count ? inputs.at[0].to : 0})
-        for (const tili_box &box : PropertiesOf(heif, id, "colr"))
-            if (IsIccProfile(box))
-            {
-                const std::string profile(box.payload.data + 4,
-                                          box.payload.data + box.payload.size);
-                dataset.SetMetadataItem(ICC_KEY, ToBase64(profile).c_str(), ICC_DOMAIN);
-                return;
-            }
+    const tili_span profile = tili_find_icc_profile(&container.Heif(), container.ImageId());
+    if (profile.size)
+        dataset.SetMetadataItem(
+            ICC_KEY, ToBase64({profile.data, profile.data + profile.size}).c_str(), ICC_DOMAIN);
 }
 
 static void LoadDescriptions(const Container &container, GDALDataset &dataset)
 {
     constexpr size_t MAX_LANGUAGES = 50;
-    std::vector<tili_box> boxes = PropertiesOf(container.Heif(), container.ImageId(), "udes");
-    boxes.resize(std::min(boxes.size(), MAX_LANGUAGES));
-    for (const tili_box &box : boxes)
+    tili_user_description each{};
+    for (size_t i = 0; i < MAX_LANGUAGES &&
+                       tili_get_user_description(&container.Heif(), container.ImageId(), i, &each);
+         i++)
     {
-        tili_cursor cursor = tili_cursor_on(box.payload);
-        tili_get_full_box(&cursor);
-        const std::string language = AsUtf8(tili_get_string(&cursor));
+        const std::string language = AsUtf8(each.language);
         const std::string domain = language.empty() ? "DESCRIPTION" : "DESCRIPTION_" + language;
-        for (const char *key : {"NAME", "DESCRIPTION", "TAGS"})
-            if (const char *value = tili_get_string(&cursor); *value)
+        for (const auto &[key, value] :
+             {std::pair{"NAME", each.name}, {"DESCRIPTION", each.description}, {"TAGS", each.tags}})
+            if (*value)
                 dataset.SetMetadataItem(key, AsUtf8(value).c_str(), domain.c_str());
     }
 }
 
-// Properties that are a row of numbers. They go in the default domain, which every copy keeps.
-struct NumberField
-{
-    const char *key;
-    unsigned bytes;
-    double unitsInOne;
-};
-
-struct NumberProperty
-{
-    const char *type;
-    bool isFullBox;
-    size_t publishedFields; // a draft may have more
-    std::array<NumberField, 6> fields;
-};
-
-static constexpr std::array<NumberProperty, 3> NUMBER_PROPERTIES = {{
-    {"clli",
-     false,
-     2,
-     {{{"HEIF_MAX_CONTENT_LIGHT_LEVEL", 2, 1}, {"HEIF_MAX_AVERAGE_LIGHT_LEVEL", 2, 1}}}},
-    {"reve",
-     true,
-     6,
-     {{{"HEIF_SURROUND_LUMINANCE", 4, 1e4},
-       {"HEIF_SURROUND_X", 2, 1e4},
-       {"HEIF_SURROUND_Y", 2, 1e4},
-       {"HEIF_PERIPHERY_LUMINANCE", 4, 1e4},
-       {"HEIF_PERIPHERY_X", 2, 1e4},
-       {"HEIF_PERIPHERY_Y", 2, 1e4}}}},
-    {"ndwt",
-     true,
-     1,
-     {{{"HEIF_DIFFUSE_WHITE_LUMINANCE", 4, 1e4},
-       {"HEIF_DIFFUSE_WHITE_X", 2, 1e4},
-       {"HEIF_DIFFUSE_WHITE_Y", 2, 1e4}}}},
-}};
+// By tili_light_field. They go in the default domain, which every copy keeps.
+static constexpr std::array<const char *, TILI_LIGHT_FIELD_COUNT> LIGHT_KEYS = {
+    "HEIF_MAX_CONTENT_LIGHT_LEVEL",
+    "HEIF_MAX_AVERAGE_LIGHT_LEVEL",
+    "HEIF_SURROUND_LUMINANCE",
+    "HEIF_SURROUND_X",
+    "HEIF_SURROUND_Y",
+    "HEIF_PERIPHERY_LUMINANCE",
+    "HEIF_PERIPHERY_X",
+    "HEIF_PERIPHERY_Y",
+    "HEIF_DIFFUSE_WHITE_LUMINANCE",
+    "HEIF_DIFFUSE_WHITE_X",
+    "HEIF_DIFFUSE_WHITE_Y"};
 
 static void SetNumber(GDALDataset &dataset, const char *key, double value)
 {
@@ -208,42 +125,25 @@ static void SetNumber(GDALDataset &dataset, const char *key, double value)
         dataset.SetMetadataItem(key, CPLSPrintf("%.10g", value));
 }
 
-static void LoadNumbers(const Container &container, const NumberProperty &property,
-                        GDALDataset &dataset)
+static void LoadLightFields(const Container &container, GDALDataset &dataset)
 {
-    tili_cursor cursor = tili_cursor_on(
-        tili_find_property(&container.Heif(), container.ImageId(), property.type).payload);
-    if (property.isFullBox && tili_get_full_box(&cursor).version != 0)
-        return;
-    for (const NumberField &field : property.fields)
-    {
-        const uint64_t units = tili_get(&cursor, field.bytes);
-        if (field.key && !cursor.overrun)
-            SetNumber(dataset, field.key, static_cast<double>(units) / field.unitsInOne);
-    }
+    std::array<double, TILI_LIGHT_FIELD_COUNT> values{};
+    tili_get_light_fields(&container.Heif(), container.ImageId(), values.data());
+    for (size_t i = 0; i < values.size(); i++)
+        if (!std::isnan(values[i]))
+            SetNumber(dataset, LIGHT_KEYS[i], values[i]);
 }
 
-// Values that the box cannot hold stay in our metadata item alone.
-static bool SetNumbers(GDALDataset &source, const NumberProperty &property, tili_heif &heif,
-                       uint32_t image, tili_error *err)
+// Values that a box cannot hold stay in our metadata item alone.
+static bool SetLightFields(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err)
 {
-    tili_remove_properties(&heif, image, property.type);
-    Buffer payload;
-    tili_put_zeros(&payload, property.isFullBox ? 4 : 0);
-    for (size_t i = 0; i < property.publishedFields; i++)
+    std::array<double, TILI_LIGHT_FIELD_COUNT> values{};
+    for (size_t i = 0; i < values.size(); i++)
     {
-        const NumberField &field = property.fields[i];
-        const char *text = source.GetMetadataItem(field.key);
-        if (!text || CPLGetValueType(text) == CPL_VALUE_STRING)
-            return true;
-        const double units = std::round(CPLAtof(text) * field.unitsInOne);
-        if (!(units >= 0 && units < std::exp2(8 * field.bytes)))
-            return true;
-        tili_put(&payload, static_cast<uint64_t>(units), field.bytes);
+        const char *text = source.GetMetadataItem(LIGHT_KEYS[i]);
+        values[i] = text && CPLGetValueType(text) != CPL_VALUE_STRING ? CPLAtof(text) : NAN;
     }
-    return tili_buffer_check(&payload, err) &&
-           tili_add_property(&heif, image, {TILI_4CC(property.type), tili_buffer_span(&payload)},
-                             false, err);
+    return tili_set_light_fields(&heif, image, values.data(), err);
 }
 
 // What a pre-derived image was made from: items, or a group whose type names the operation.
@@ -293,8 +193,7 @@ void LoadHeifMetadata(const Container &container, GDALDataset &dataset)
     LoadExif(container, dataset);
     LoadIccProfile(container, dataset);
     LoadDescriptions(container, dataset);
-    for (const NumberProperty &property : NUMBER_PROPERTIES)
-        LoadNumbers(container, property, dataset);
+    LoadLightFields(container, dataset);
     LoadBaseReferences(container, dataset);
     DescribeChannels(container, dataset);
     if (double base = 0, alternate = 0; tili_get_headrooms(container.Image(), &base, &alternate))
@@ -307,19 +206,9 @@ void LoadHeifMetadata(const Container &container, GDALDataset &dataset)
 static bool SetAppearance(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err)
 {
     const std::string profile =
-        "prof" + FromBase64(CSLFetchNameValueDef(source.GetMetadata(ICC_DOMAIN), ICC_KEY, ""));
-    std::vector<tili_box> colours = PropertiesOf(heif, image, "colr");
-    colours.erase(std::remove_if(colours.begin(), colours.end(), IsIccProfile), colours.end());
-    if (profile != "prof")
-        colours.push_back({TILI_4CC("colr"), SpanOf(profile)});
-    tili_remove_properties(&heif, image, "colr");
-    for (const tili_box &box : colours)
-        if (!tili_add_property(&heif, image, box, false, err))
-            return false;
-    for (const NumberProperty &property : NUMBER_PROPERTIES)
-        if (!SetNumbers(source, property, heif, image, err))
-            return false;
-    return tili_heif_index(&heif, err);
+        FromBase64(CSLFetchNameValueDef(source.GetMetadata(ICC_DOMAIN), ICC_KEY, ""));
+    return tili_set_icc_profile(&heif, image, SpanOf(profile), err) &&
+           SetLightFields(source, heif, image, err) && tili_heif_index(&heif, err);
 }
 
 // With LAYOUT=MIXED, other software sees only the primary item.
