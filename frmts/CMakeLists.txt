@@ -3,8 +3,9 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 pkg_check_modules(LIBDE265 IMPORTED_TARGET libde265)
 pkg_check_modules(LIBDEFLATE IMPORTED_TARGET libdeflate)
-if(NOT LIBDE265_FOUND OR NOT LIBDEFLATE_FOUND)
-  message(FATAL_ERROR "The development files of libde265 and libdeflate are needed. On Debian, "
+pkg_check_modules(LIBZSTD IMPORTED_TARGET libzstd)
+if(NOT LIBDE265_FOUND OR NOT LIBDEFLATE_FOUND OR NOT LIBZSTD_FOUND)
+  message(FATAL_ERROR "The development files of libde265, libdeflate and libzstd are needed. On Debian, "
                       "`sh cmake/setup.sh packages` installs them and the optional codecs.")
 endif()
 
@@ -12,7 +13,8 @@ file(GLOB sources CONFIGURE_DEPENDS */*.c)
 list(FILTER sources EXCLUDE REGEX "codec/(x265|dav1d|libaom|libjpeg|openjpeg|libavcodec)\\.c$")
 add_library(tili_core STATIC ${sources})
 target_include_directories(tili_core PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
-target_link_libraries(tili_core PRIVATE PkgConfig::LIBDE265 PkgConfig::LIBDEFLATE Threads::Threads m ${CMAKE_DL_LIBS})
+target_link_libraries(tili_core PRIVATE PkgConfig::LIBDE265 PkgConfig::LIBDEFLATE PkgConfig::LIBZSTD
+                                        Threads::Threads m ${CMAKE_DL_LIBS})
 
 # TILI_WITH_<name> is AUTO (used if found), ON (required) or OFF. TILI_LIBRARIES lists those used.
 function(tili_optional_library name)

@@ -20,7 +20,7 @@ static const struct
 
 tili_limits tili_default_limits(void)
 {
-    tili_limits limits;
+    tili_limits limits = {0};
     for (int i = 0; i < TILI_LIMIT_COUNT; i++)
         limits.value[i] = LIMITS[i].value;
     return limits;

@@ -21,6 +21,7 @@ typedef enum tili_limit
 typedef struct tili_limits
 {
     uint64_t value[TILI_LIMIT_COUNT];
+    bool has_half_floats; /* the caller takes 16-bit floats; otherwise they are widened */
 } tili_limits;
 
 tili_limits tili_default_limits(void);

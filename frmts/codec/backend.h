@@ -28,9 +28,12 @@ typedef struct tili_encoder_ops
 } tili_encoder_ops;
 
 extern const tili_decoder_ops tili_unci_decoder, tili_libde265_decoder, tili_libavcodec_decoder,
-    tili_dav1d_decoder, tili_jpeg_decoder, tili_openjpeg_decoder;
+    tili_dav1d_decoder, tili_jpeg_decoder, tili_openjpeg_decoder, tili_zstd_decoder;
 extern const tili_encoder_ops tili_unci_encoder, tili_x265_encoder, tili_libaom_encoder,
-    tili_jpeg_encoder, tili_openjpeg_encoder;
+    tili_jpeg_encoder, tili_openjpeg_encoder, tili_openjph_encoder, tili_zstd_encoder;
+
+/* See tili_encoder_set_nodata. No other back end needs to know. */
+void tili_zstd_set_nodata(void *state, unsigned channel, const uint8_t *sample);
 
 /* Whether the libavcodec back end can work; it loads the library. */
 bool tili_libavcodec_load(void *state);

@@ -7,16 +7,18 @@
 #include "codec/picture.h"
 #include "heif/box.h"
 
-/* The values of the COMPRESS option. The first three are all 'unci'. */
+/* The values of the COMPRESS option. The first four are all 'unci', and the last two 'j2k1'. */
 typedef enum tili_compress
 {
     TILI_NONE,
     TILI_DEFLATE,
+    TILI_ZSTD, /* our own extension: doc/lossless.md */
     TILI_BROTLI,
     TILI_HEVC,
     TILI_AV1,
     TILI_JPEG,
     TILI_JPEG2000,
+    TILI_HTJ2K,
     TILI_COMPRESS_COUNT
 } tili_compress;
 
@@ -42,6 +44,11 @@ static inline bool tili_holds_any_samples(tili_compress compress)
     return tili_codec_of(compress)->max_bits == 0;
 }
 
+static inline bool tili_is_jpeg2000(tili_compress compress)
+{
+    return compress == TILI_JPEG2000 || compress == TILI_HTJ2K;
+}
+
 bool tili_is_coded_type(uint32_t item_type);
 
 /* All that is needed to decode a tile, besides its bytes. The spans point into the file's model. */
@@ -54,6 +61,7 @@ typedef struct tili_coding
     uint32_t compression; /* from 'cmpC', or 0 */
     tili_colour colour;   /* from 'colr' */
     bool luma_only;       /* an auxiliary image, whose chroma is dummy */
+    bool keeps_halves;    /* 16-bit floats are not widened to 32 bits */
     tili_format format;   /* what decoding gives */
 } tili_coding;
 
@@ -114,6 +122,16 @@ typedef struct tili_encoding
     bool is_rgb, has_alpha; /* for 'unci': the first three channels, and the last */
     unsigned
         used_bits; /* a value beyond them is an error, and quality is relative to them; 0 for all */
+
+    /* For ZSTD. `lossless` stays true with a `max_error`, since nodata, NaN and alpha stay exact.
+     */
+#ifdef __cplusplus /* for initialisers that go by position */
+    double max_error = 0;
+    bool complex_integer = false;
+#else
+    double max_error;     /* by which a sample may change; 0 for none */
+    bool complex_integer; /* each sample is a pair of signed halves, and is kept exact */
+#endif
 } tili_encoding;
 
 /* The smallest depth of the codec that holds `bits`, or 0. */
@@ -130,6 +148,10 @@ void tili_encoder_destroy(tili_encoder *encoder);
 
 /* Describes the tiles that the encoder makes. The spans last as long as the encoder. */
 const tili_coding *tili_encoder_coding(const tili_encoder *encoder);
+
+/* Names a channel's nodata value in the tiles that follow: one sample, which must last as long as
+ * they are encoded, or NULL for none. Under a `max_error` no sample changes to or from it. */
+void tili_encoder_set_nodata(tili_encoder *encoder, unsigned channel, const uint8_t *sample);
 
 /* Replaces the content of `out`. `planes` are packed, one after the other. */
 bool tili_encode(tili_encoder *encoder, const uint8_t *planes, tili_buffer *out, tili_error *err);

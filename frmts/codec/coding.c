@@ -23,12 +23,14 @@ static bool take_compression(tili_coding *coding, tili_cursor *cursor, tili_erro
     coding->compression = tili_get32(cursor);
     if (coding->compression == TILI_4CC("brot"))
         coding->compress = TILI_BROTLI;
+    else if (coding->compression == tili_unci_compression(TILI_ZSTD))
+        coding->compress = TILI_ZSTD;
     else if (coding->compression == TILI_4CC("defl") || coding->compression == TILI_4CC("zlib"))
         coding->compress = TILI_DEFLATE;
     else
         return tili_fail(
             err, TILI_UNSUPPORTED,
-            "the compression '%s' is not supported; the driver reads defl, zlib and brot",
+            "the compression '%s' is not supported; the driver reads defl, zlib, brot and pzs1",
             tili_4cc_text(coding->compression).text);
     return true;
 }
@@ -53,7 +55,7 @@ static bool take_pixi(tili_coding *coding, tili_span payload, tili_error *err)
     if (pixi.count == 0)
         return true;
     coding->format = tili_integer_format(pixi.count, pixi.channels[0].bits);
-    if (pixi.channels[0].number == TILI_SIGNED && coding->compress == TILI_JPEG2000)
+    if (pixi.channels[0].number == TILI_SIGNED && tili_is_jpeg2000(coding->compress))
         coding->format.number = TILI_SIGNED;
     return true;
 }
@@ -78,7 +80,7 @@ bool tili_coding_take(tili_coding *coding, tili_box property, tili_error *err)
 
 static bool is_self_describing(const tili_coding *coding)
 {
-    return coding->compress == TILI_JPEG || coding->compress == TILI_JPEG2000;
+    return coding->compress == TILI_JPEG || tili_is_jpeg2000(coding->compress);
 }
 
 bool tili_coding_needs_sample(const tili_coding *coding)
@@ -94,7 +96,7 @@ static bool find_format(tili_coding *coding, tili_span sample, const tili_limits
         return true;
     if (coding->compress == TILI_JPEG)
         return tili_jpeg_format(coding->config, sample, &coding->format, err);
-    if (coding->compress == TILI_JPEG2000)
+    if (tili_is_jpeg2000(coding->compress))
     {
         tili_j2k_header header;
         if (!tili_parse_j2k_header(sample, &header, err))
@@ -124,6 +126,7 @@ bool tili_coding_finish(tili_coding *coding, tili_span sample, const tili_limits
                          codec->name, codec->library);
     if (coding->width == 0 || coding->height == 0)
         return tili_fail(err, TILI_DAMAGED, "the image or its tiles have no pixels");
+    coding->keeps_halves = limits->has_half_floats;
     const uint64_t pixels = (uint64_t)coding->width * coding->height;
     if (!tili_within_limit(limits, TILI_MAX_TILE_PIXELS, pixels, err) ||
         !find_format(coding, sample, limits, err))

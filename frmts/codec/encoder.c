@@ -118,6 +118,12 @@ const tili_coding *tili_encoder_coding(const tili_encoder *encoder)
     return &encoder->coding;
 }
 
+void tili_encoder_set_nodata(tili_encoder *encoder, unsigned channel, const uint8_t *sample)
+{
+    if (encoder->encoding.compress == TILI_ZSTD)
+        tili_zstd_set_nodata(encoder->state, channel, sample);
+}
+
 bool tili_encode(tili_encoder *encoder, const uint8_t *planes, tili_buffer *out, tili_error *err)
 {
     const tili_encoding *encoding = &encoder->encoding;

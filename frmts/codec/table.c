@@ -19,7 +19,8 @@
 #else
 #define AV1_DECODER NULL
 #endif
-#ifdef TILI_HAVE_AOM
+/* What is written must be read again, so an encoder needs its decoder. */
+#if defined(TILI_HAVE_AOM) && defined(TILI_HAVE_DAV1D)
 #define AV1_ENCODER (&tili_libaom_encoder)
 #else
 #define AV1_ENCODER NULL
@@ -38,6 +39,11 @@
 #define J2K_DECODER NULL
 #define J2K_ENCODER NULL
 #endif
+#if defined(TILI_HAVE_OPENJPH) && defined(TILI_HAVE_OPENJPEG)
+#define HTJ2K_ENCODER (&tili_openjph_encoder)
+#else
+#define HTJ2K_ENCODER NULL
+#endif
 
 #define UNCI                                                                                       \
     .item_type = "unci", .config_box = "uncC", .has_signed = true, .has_lossless = true,           \
@@ -47,6 +53,7 @@ static const tili_codec CODECS[TILI_COMPRESS_COUNT] = {
     [TILI_NONE] = {"NONE", UNCI, .decoder = &tili_unci_decoder, .encoder = &tili_unci_encoder},
     [TILI_DEFLATE] = {"DEFLATE", UNCI, .decoder = &tili_unci_decoder,
                       .encoder = &tili_unci_encoder},
+    [TILI_ZSTD] = {"ZSTD", UNCI, .decoder = &tili_zstd_decoder, .encoder = &tili_zstd_encoder},
     [TILI_BROTLI] = {"BROTLI", UNCI, .library = "brotli", .decoder = BROTLI_DECODER,
                      .encoder = BROTLI_ENCODER},
     [TILI_HEVC] = {"HEVC", "hvc1", "heic", "hvcC", "x265", .max_bits = 12, .has_lossy = true,
@@ -61,6 +68,9 @@ static const tili_codec CODECS[TILI_COMPRESS_COUNT] = {
     [TILI_JPEG2000] = {"JPEG2000", "j2k1", "j2ki", "j2kH", "OpenJPEG", .max_bits = 16,
                        .has_signed = true, .has_lossy = true, .has_lossless = true, .min_tile = 8,
                        .max_tile = 65534, .decoder = J2K_DECODER, .encoder = J2K_ENCODER},
+    [TILI_HTJ2K] = {"HTJ2K", "j2k1", "j2ki", "j2kH", "OpenJPH and OpenJPEG", .max_bits = 16,
+                    .has_signed = true, .has_lossy = true, .has_lossless = true, .min_tile = 8,
+                    .max_tile = 65534, .decoder = J2K_DECODER, .encoder = HTJ2K_ENCODER},
 };
 
 const tili_codec *tili_codec_of(tili_compress compress)
@@ -82,5 +92,5 @@ unsigned tili_coded_bits(tili_compress compress, unsigned bits)
         return 8 * tili_integer_format(1, bits).bytes;
     if (bits > CODECS[compress].max_bits)
         return 0;
-    return TILI_MAX(8, compress == TILI_JPEG2000 ? bits : bits + bits % 2);
+    return TILI_MAX(8, tili_is_jpeg2000(compress) ? bits : bits + bits % 2);
 }

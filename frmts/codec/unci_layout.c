@@ -150,11 +150,11 @@ static bool depth_allowed(const tili_unci_component *component)
     if (component->number == TILI_FLOAT)
         return bits == 16 || bits == 32 || bits == 64;
     if (component->number == TILI_COMPLEX)
-        return bits == 64 || bits == 128;
+        return bits == 32 || bits == 64 || bits == 128;
     return component->number <= TILI_SIGNED && bits <= 64;
 }
 
-static bool find_format(tili_unci_layout *layout, tili_error *err)
+static bool find_format(tili_unci_layout *layout, bool keeps_halves, tili_error *err)
 {
     order_channels(layout);
     tili_format *format = &layout->format;
@@ -174,9 +174,10 @@ static bool find_format(tili_unci_layout *layout, tili_error *err)
             return unsupported("components of different types", err);
         format->bits = TILI_MAX(format->bits, component->bits);
     }
-    /* Half floats come back as floats. */
+    const unsigned narrowest_float = keeps_halves ? 2 : 4,
+                   parts = format->number == TILI_COMPLEX ? 2 : 1;
     format->bytes = format->number == TILI_FLOAT || format->number == TILI_COMPLEX
-                        ? TILI_MAX(format->bits / 8, 4)
+                        ? TILI_MAX(format->bits / 8, parts * narrowest_float)
                         : tili_integer_format(1, format->bits).bytes;
     return true;
 }
@@ -314,7 +315,7 @@ bool tili_parse_unci_layout(const tili_coding *coding, tili_unci_layout *layout,
         return unsupported("this version of 'uncC'", err);
     if (!(version == 1 ? parse_profile(profile, layout, err)
                        : parse_fields(&cursor, coding->components, layout, err)) ||
-        !find_format(layout, err) || !apply_sampling(layout, err))
+        !find_format(layout, coding->keeps_halves, err) || !apply_sampling(layout, err))
         return false;
     place_components(layout, coding->width, coding->height);
     const uint64_t useful = tili_mul((uint64_t)coding->width * coding->height,
@@ -328,6 +329,7 @@ bool tili_parse_unci_layout(const tili_coding *coding, tili_unci_layout *layout,
 uint32_t tili_unci_compression(tili_compress compress)
 {
     return compress == TILI_DEFLATE  ? TILI_4CC("zlib")
+           : compress == TILI_ZSTD   ? TILI_4CC("pzs1")
            : compress == TILI_BROTLI ? TILI_4CC("brot")
                                      : 0;
 }

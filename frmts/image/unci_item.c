@@ -155,6 +155,8 @@ static bool open_unci(tili_image *image, tili_opening opening, tili_error *err)
         !tili_item_size(image->heif, image->item->id, &image->width, &image->height, err) ||
         !tili_take_item_properties(image->heif, image->item->id, &coding, err))
         return false;
+    if (coding.compress == TILI_ZSTD)
+        return tili_fail(err, TILI_UNSUPPORTED, "'pzs1' is supported only in a 'tili' item");
     uint64_t columns, rows;
     tili_unci_tiling(coding.config, &columns, &rows);
     if (image->width % columns || image->height % rows)
