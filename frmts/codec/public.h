@@ -5,6 +5,7 @@
 
 #include "codec/codec.h"
 #include "codec/compression.h"
+#include "codec/half.h"
 #include "codec/headers.h"
 
 #endif
