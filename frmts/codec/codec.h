@@ -93,7 +93,11 @@ typedef struct tili_decoders
     void *states[TILI_COMPRESS_COUNT + 1];
     bool prefer_libavcodec; /* for HEVC, if it can be loaded */
     bool libavcodec_missing;
+    const char *hevc_library; /* "libde265" or "libavcodec", for the last HEVC tile; else NULL */
 } tili_decoders;
+
+/* Whether this build can use libavcodec, and finds it. This loads the library. */
+bool tili_has_libavcodec(void);
 
 /* The picture has the coding's format and size (HEVC may round an odd side up), and lasts until the
  * next call. Decoding may change `data` in place. */

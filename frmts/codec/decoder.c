@@ -54,6 +54,15 @@ void tili_decoders_free(tili_decoders *decoders)
     }
 }
 
+bool tili_has_libavcodec(void)
+{
+    tili_decoders trial = {.prefer_libavcodec = true};
+    const bool found =
+        choose_slot(&trial, &(tili_coding){.compress = TILI_HEVC}) == LIBAVCODEC_SLOT;
+    tili_decoders_free(&trial);
+    return found;
+}
+
 bool tili_fail_tile_size(const tili_coding *coding, uint32_t width, uint32_t height,
                          tili_error *err)
 {
@@ -87,6 +96,8 @@ bool tili_decode(tili_decoders *decoders, const tili_coding *coding, tili_buffer
                  tili_picture *picture, tili_error *err)
 {
     const unsigned slot = choose_slot(decoders, coding);
+    if (coding->compress == TILI_HEVC)
+        decoders->hevc_library = slot == LIBAVCODEC_SLOT ? "libavcodec" : "libde265";
     void *state = state_in_slot(decoders, slot, err);
     if (!state || !ops_in_slot(slot)->decode(state, coding, data, picture, err))
         return false;

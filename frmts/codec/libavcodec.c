@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /* HEVC decoding with libavcodec. It is faster than libde265 but slow to load, and every GDAL
  * command loads this plugin, so it is opened at run time and only when it will pay. */
+#include "base/system.h"
 #include "codec/backend.h"
 #include "codec/hevc_guard.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <libavcodec/avcodec.h>
 #include <libavutil/pixdesc.h>
@@ -32,13 +32,6 @@ typedef struct decoder_state
     bool ready;
 } decoder_state;
 
-static bool find_function(void *library, const char *name, void *pointer)
-{
-    void *symbol = dlsym(library, name);
-    memcpy(pointer, &symbol, sizeof symbol);
-    return symbol != NULL;
-}
-
 /* The first frame of a tile is its picture. Others stand in for pictures that it refers to. */
 static int get_stamped_frame(AVCodecContext *context, AVFrame *frame, int flags)
 {
@@ -59,10 +52,9 @@ bool tili_libavcodec_load(void *opaque)
     if (state->library)
         return state->ready;
     /* Only the major version whose headers we were built with has the same structures. */
-    state->library = dlopen("libavcodec.so." AV_STRINGIFY(LIBAVCODEC_VERSION_MAJOR),
-                            RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
+    state->library = tili_library_load("avcodec", LIBAVCODEC_VERSION_MAJOR);
     bool found = state->library != NULL;
-#define FIND(name) found = found && find_function(state->library, #name, &state->name);
+#define FIND(name) found = found && tili_library_find(state->library, #name, &state->name);
     EACH_FUNCTION(FIND)
     const AVCodec *codec = found ? state->avcodec_find_decoder_by_name("hevc") : NULL;
     if (!codec)
@@ -92,8 +84,6 @@ static void release(void *opaque)
         state->av_packet_free(&state->packet);
     if (state->frame)
         state->av_frame_free(&state->frame);
-    if (state->library)
-        dlclose(state->library);
     tili_buffer_free(&state->stream);
 }
 

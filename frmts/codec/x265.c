@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* HEVC encoding with x265: every tile is an IDR picture of one long stream at a constant QP. */
+#include "base/system.h"
 #include "codec/backend.h"
 #include "codec/headers.h"
 
-#include <pthread.h>
 #include <string.h>
 #include <x265.h>
 
@@ -23,11 +23,20 @@ static void release(void *opaque)
         state->api->param_free(state->param);
 }
 
+/* ITU-T H.265 A.4.1: from level 5 on, the largest coding block must have 32 pixels or more. */
+static bool needs_large_blocks(const tili_encoding *encoding, uint32_t smallest_block)
+{
+    const uint64_t LEVEL_4_PIXELS = 2228224;
+    return tili_align(encoding->width, smallest_block) *
+               tili_align(encoding->height, smallest_block) >
+           LEVEL_4_PIXELS;
+}
+
 /* Each step costs time and saves bytes at equal PSNR; doc/performance.md has the figures. All but
  * `rd_level` show in the parameter sets, so a change here stops updates of the files written
  * before.
  */
-static void set_effort(x265_param *param, int effort, uint32_t shorter_side)
+static void set_effort(x265_param *param, const tili_encoding *encoding)
 {
     static const struct
     {
@@ -36,8 +45,12 @@ static void set_effort(x265_param *param, int effort, uint32_t shorter_side)
     } STEPS[] = {{16, 16, 1, 2}, {16, 16, 2, 2}, {16, 16, 2, 2}, {16, 16, 3, 5}, {32, 16, 3, 2},
                  {32, 16, 4, 5}, {16, 8, 1, 2},  {16, 8, 1, 5},  {16, 8, 2, 5}};
 
-    param->maxCUSize = shorter_side >= 32 ? STEPS[effort - 1].largest_block : 16;
+    const int effort = encoding->effort;
     param->minCUSize = STEPS[effort - 1].smallest_block;
+    param->maxCUSize = TILI_MIN(encoding->width, encoding->height) < 32 ? 16
+                       : needs_large_blocks(encoding, param->minCUSize)
+                           ? 32
+                           : STEPS[effort - 1].largest_block;
     param->tuQTMaxIntraDepth = STEPS[effort - 1].transform_depth;
     param->rdLevel = STEPS[effort - 1].rd_level;
     param->bEnableSignHiding = effort >= 3;
@@ -73,7 +86,7 @@ static void set_parameters(x265_param *param, const tili_encoding *encoding)
     param->rc.qp = tili_quality_qp(encoding);
     param->rc.ipFactor = 1;
     param->bLossless = encoding->lossless;
-    set_effort(param, encoding->effort, TILI_MIN(encoding->width, encoding->height));
+    set_effort(param, encoding);
     /* An error in a subsampled chroma sample shows in several pixels. */
     param->cbQpOffset = param->crQpOffset =
         -2 * (int)(tili_shift_x(encoding) + tili_shift_y(encoding));
@@ -92,10 +105,10 @@ static void set_parameters(x265_param *param, const tili_encoding *encoding)
  */
 static x265_encoder *open_encoder(const encoder_state *state)
 {
-    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-    pthread_mutex_lock(&lock);
+    static tili_lock lock = TILI_LOCK_INIT;
+    tili_lock_acquire(&lock);
     x265_encoder *encoder = state->api->encoder_open(state->param);
-    pthread_mutex_unlock(&lock);
+    tili_lock_release(&lock);
     return encoder;
 }
 
@@ -136,7 +149,7 @@ static void settle_slice_header(uint8_t header[4])
     tili_cursor cursor = {header, 4, false};
     const uint32_t bits = tili_get32(&cursor);
     unsigned flag = 6;
-    flag += 2 * (unsigned)__builtin_clz(bits << flag | 1) + 1;
+    flag += 2 * (31 - tili_highest_bit(bits << flag | 1)) + 1;
     const unsigned rest = 8 - (flag + 1) % 8;
     if (flag < 31 && bits << (flag + 1) >> (32 - rest) == 1U << (rest - 1))
         header[flag / 8] |= (uint8_t)(0x80U >> flag % 8);

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /* A 'unci' item, whose own tiles become the image's. */
+#include "base/system.h"
 #include "codec/compression.h"
 #include "codec/unci_layout.h"
 #include "image/kind.h"
 
 #include <inttypes.h>
-#include <pthread.h>
 #include <stdlib.h>
 
 typedef struct unci_image
@@ -19,7 +19,7 @@ typedef struct unci_image
     bool unit_is_tile;
 
     /* Other units do not map to tiles, so the whole item is decompressed once. */
-    pthread_mutex_t lock;
+    tili_lock lock;
     tili_buffer plain;
     bool has_plain;
 } unci_image;
@@ -67,9 +67,9 @@ static bool append_plain(unci_image *unci, tili_range range, tili_buffer *out, t
 {
     if (!unci->compression)
         return tili_item_append(unci->image.heif, unci->image.item, range, out, err);
-    pthread_mutex_lock(&unci->lock);
+    tili_lock_acquire(&unci->lock);
     const bool ok = unci->has_plain = unci->has_plain || decompress_all(unci, err);
-    pthread_mutex_unlock(&unci->lock);
+    tili_lock_release(&unci->lock);
     if (ok)
         tili_put_bytes(out, unci->plain.data + range.offset, (size_t)range.size);
     return ok && tili_buffer_check(out, err);
@@ -149,7 +149,7 @@ static bool units_are_tiles(const unci_image *unci)
 static bool open_unci(tili_image *image, tili_opening opening, tili_error *err)
 {
     unci_image *unci = (unci_image *)image;
-    unci->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    unci->lock = (tili_lock)TILI_LOCK_INIT;
     tili_coding coding;
     if (!tili_coding_begin(&coding, image->item->type, err) ||
         !tili_item_size(image->heif, image->item->id, &image->width, &image->height, err) ||
