@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from osgeo import gdal
+from PIL import Image
 from support import bands, level, open_tili, psnr
 from support.boxes import Heif, read_tili
 from support.peers import annex_b, ffmpeg, largest_difference, planes_420, to_rgb
@@ -113,3 +114,24 @@ def test_geoheif(corpus, name, code, west):
     assert (gcp.GCPPixel, gcp.GCPLine, gcp.GCPX) == pytest.approx((0, 0, west), abs=1e-6)
     assert dataset.GetMetadataItem("NAME", "DESCRIPTION_en-AU")
     assert dataset.ReadAsArray().std() > 10
+
+
+def test_matrix_12_is_as_libavif_decodes_it(corpus):
+    path = corpus / "corpus/avif/cosmos1650_yuv444_10bpc_p3pq.avif"
+    dataset = open_tili(path)
+    theirs = np.asarray(Image.open(path)).transpose(2, 0, 1)
+    assert largest_difference(theirs, dataset.ReadAsArray() * (255 / 1023)) < 1
+    assert dataset.GetMetadataItem("HEIF_TRANSFER_CHARACTERISTICS") == "16"
+
+
+def test_signed_jpeg_2000_is_as_gdal_decodes_its_codestream(corpus, tmp_path):
+    path, codestream = corpus / "corpus/signed_j2k.heif", tmp_path / "item.j2k"
+    codestream.write_bytes(Heif.load(path).primary_item.data)
+    ours = open_tili(path).ReadAsArray()
+    assert ours.min() < 0
+    assert_array_equal(ours, gdal.Open(str(codestream)).ReadAsArray())
+
+
+def test_a_mini_box_is_refused_by_name(corpus):
+    with pytest.raises(RuntimeError, match="'mini' box"):
+        open_tili(corpus / "corpus/avif/simple_osm_tile_alpha.avif")

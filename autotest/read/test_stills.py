@@ -22,13 +22,15 @@ from support.boxes import (
     f64,
     full_box,
     ispe,
+    kind_of,
+    read_tili,
     sint,
     u8,
     u16,
     u32,
     udes,
 )
-from support.peers import heif_convert, heif_enc, largest_difference
+from support.peers import heif_convert, heif_enc, largest_difference, to_rgb
 
 XMP = '<?xpacket begin="" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/"/>'
 XMP_TYPE = "application/rdf+xml"
@@ -303,6 +305,96 @@ def test_user_description(out):
     assert dataset.GetMetadata("DESCRIPTION") == {"NAME": "Lac"}
 
 
+def thumbnail_first(master):
+    """A file whose primary item is a thumbnail of what `master` adds."""
+    heif = Heif()
+    thumbnail = heif.add_unci(photo(20, 10))
+    thumbnail.references = {"thmb": [master(heif).id]}
+    return heif
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+def test_a_primary_thumbnail_gives_way_to_its_image(out, hidden):
+    heif = thumbnail_first(lambda heif: heif.add_unci(photo(80, 40), hidden=hidden))
+    dataset = open_tili(heif.save(out))
+    assert_array_equal(level(dataset, 0), photo(80, 40))
+    assert_array_equal(level(dataset, 1), photo(20, 10))
+    assert dataset.GetSubDatasets() == []
+
+
+def test_a_thumbnail_stands_in_for_an_image_in_another_codec(out):
+    heif = thumbnail_first(lambda heif: heif.add("vvc1", b"coded", [ispe(80, 40)]))
+    dataset = open_tili(heif.save(out))
+    assert_array_equal(level(dataset, 0), photo(20, 10))
+    descriptions = [description for _, description in dataset.GetSubDatasets()]
+    assert descriptions == ["main image, 20 x 10 (unci)", "image, 80 x 40 (vvc1)"]
+
+
+def test_a_thumbnail_that_is_no_overview_is_a_subdataset(out):
+    heif = thumbnail_first(lambda heif: heif.add_unci(photo(80, 40)[:1]))
+    dataset = open_tili(heif.save(out))
+    (name, description), _ = dataset.GetSubDatasets()
+    assert (dataset.RasterXSize, description) == (80, "thumbnail, 20 x 10 (unci)")
+    assert_array_equal(level(open_tili(name), 0), photo(20, 10))
+
+
+def coded_tile(out, pixels, **options):
+    """The codec, data and properties of a picture as this driver codes it."""
+    write(out, pixels, BLOCKSIZE=64, OVERVIEWS="NONE", **options)
+    heif = Heif.load(out)
+    tiling = read_tili(heif, heif.primary_item)
+    return tiling.codec, tiling.tiles[0], [ispe(64, 64), *tiling.properties]
+
+
+def without(kind, properties):
+    return [whole for whole in properties if kind_of(whole) != kind]
+
+
+@pytest.mark.parametrize("as_grid", [False, True])
+def test_signed_jpeg_2000_with_a_plain_pixi(out, as_grid):
+    pixels = photo(64, 64)[0].astype("i2") * 100 - 9000
+    codec, data, properties = coded_tile(out, pixels, COMPRESS="JPEG2000", LOSSLESS="YES")
+    properties = [*without("pixi", properties), full_box("pixi", u8(1, 16))]
+    heif = Heif()
+    tiles = [heif.add(codec, data, properties, hidden=as_grid).id for _ in range(1 + as_grid)]
+    if as_grid:
+        header = u8(0, 0, 0, 1) + u16(128, 64)
+        heif.primary = heif.add("grid", header, [ispe(128, 64)], references={"dimg": tiles}).id
+    assert_array_equal(open_tili(heif.save(out)).ReadAsArray(), np.tile(pixels, len(tiles)))
+
+
+# ITU-T H.273 table 4 gives the first two; the others are SMPTE RP 177's and EG 432-1's.
+@pytest.mark.parametrize(
+    "primaries, weights",
+    [(1, (0.2126, 0.0722)), (9, (0.2627, 0.0593)), (6, (0.2124, 0.0866)), (12, (0.2290, 0.0793))],
+)
+def test_a_matrix_that_is_derived_from_the_primaries(out, primaries, weights):
+    planes, heif = photo(40, 30), Heif()
+    colr = box("colr", b"nclx", u16(primaries, 13, 12), u8(0x80))
+    heif.add_unci(planes, [colr], components=[1, 2, 3])
+    ours = open_tili(heif.save(out)).ReadAsArray()
+    assert largest_difference(ours, to_rgb(planes, weights=weights)) < 0.55
+
+
+@pytest.mark.parametrize("label", [(9, 16), (12, 13), (1, 13), (2, 2)])
+def test_colour_labels_other_than_srgb_are_metadata(out, label):
+    heif = Heif()
+    heif.add_unci(photo(8, 8), [box("colr", b"nclx", u16(*label, 0), u8(0x80))])
+    keys = ["HEIF_COLOUR_PRIMARIES", "HEIF_TRANSFER_CHARACTERISTICS"]
+    expected = dict(zip(keys, map(str, label), strict=True)) if label[0] > 2 else {}
+    assert open_tili(heif.save(out)).GetMetadata() == expected
+
+
+@pytest.mark.parametrize(
+    "brands, kind, name",
+    [(b"mif3avif", "mini", "low-overhead image"), (b"avis\0\0\0\0avismsf1", "moov", "sequence")],
+)
+def test_other_forms_of_heif_are_refused_by_name(out, brands, kind, name):
+    out.write_bytes(box("ftyp", brands) + box(kind, bytes(40)))
+    with pytest.raises(RuntimeError, match=f"{name} .'{kind}' box., which is not supported"):
+        open_tili(out)
+
+
 # Which files the driver claims
 
 
@@ -353,6 +445,7 @@ CONTENT = {
     "geo": lambda heif: heif.primary_item.properties.append(
         full_box("mtxf", f64(1, 0, 0, 0, -1, 0), flags=1)
     ),
+    "gimi": lambda heif: heif.add("mime", b"<a> <b> <c> .", content_type="text/turtle"),
     "unci": lambda heif: setattr(heif, "primary", heif.add_unci(photo(8, 8)).id),
 }
 

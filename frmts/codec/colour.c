@@ -2,15 +2,17 @@
 #include "codec/colour.h"
 
 #include "base/simd.h"
+#include "codec/light.h"
 
 #include <string.h>
 
 enum
 {
-    MATRIX_YCGCO = 8
+    MATRIX_YCGCO = 8,
+    MATRIX_FROM_PRIMARIES = 12
 };
 
-/* H.273 table 4. Matrices derived from the primaries (12) take those of the matching standard. */
+/* H.273 table 4. */
 static bool luma_weights(tili_colour colour, float *red, float *blue)
 {
     static const struct
@@ -21,9 +23,11 @@ static bool luma_weights(tili_colour colour, float *red, float *blue)
                    {5, 0.299F, 0.114F},   {6, 0.299F, 0.114F}, {7, 0.212F, 0.087F},
                    {9, 0.2627F, 0.0593F}};
 
-    const bool derived = colour.matrix == 12 && (colour.primaries == 1 || colour.primaries == 9);
+    if (colour.matrix == MATRIX_FROM_PRIMARIES) /* as in libavif, BT.709's stand in for none */
+        return tili_derive_luma_weights(colour.primaries == TILI_UNSPECIFIED ? 1 : colour.primaries,
+                                        red, blue);
     for (size_t i = 0; i < TILI_COUNT(WEIGHTS); i++)
-        if (WEIGHTS[i].matrix == (derived ? colour.primaries : colour.matrix))
+        if (WEIGHTS[i].matrix == colour.matrix)
         {
             *red = WEIGHTS[i].red;
             *blue = WEIGHTS[i].blue;

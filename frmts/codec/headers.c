@@ -140,6 +140,14 @@ bool tili_parse_j2k_header(tili_span start, tili_j2k_header *header, tili_error 
            tili_fail(err, TILI_DAMAGED, "the JPEG 2000 data has no size header");
 }
 
+bool tili_j2k_is_signed(tili_span start)
+{
+    static const uint8_t SOC_AND_SIZ[] = {0xFF, 0x4F, 0xFF, 0x51};
+    return start.size >= TILI_J2K_START_SIZE &&
+           !memcmp(start.data, SOC_AND_SIZ, sizeof SOC_AND_SIZ) &&
+           start.data[TILI_J2K_START_SIZE - 1] & 0x80;
+}
+
 /* ISO/IEC 14496-15 8.3.3.1: byte positions in HEVCDecoderConfigurationRecord. */
 enum
 {

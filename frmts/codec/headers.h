@@ -37,6 +37,11 @@ typedef struct tili_j2k_header
 
 bool tili_parse_j2k_header(tili_span start, tili_j2k_header *header, tili_error *err);
 
+/* The bytes of a codestream up to the depth of its first component, which has the sign. */
+#define TILI_J2K_START_SIZE 43
+
+bool tili_j2k_is_signed(tili_span start);
+
 typedef bool (*tili_nal_visitor)(void *context, tili_span nal, tili_error *err);
 
 /* The bytes of the length before each NAL unit. */

@@ -85,38 +85,74 @@ static square inverse(square m)
     return result;
 }
 
-/* SMPTE RP 177. All these primaries have the white point D65, so none needs adapting. */
-static bool rgb_to_xyz(unsigned primaries, square *matrix, tili_error *err)
+typedef struct chromaticities
 {
-    static const struct
-    {
-        uint16_t code;
-        double x[3], y[3];
-    } PRIMARIES[] = {{1, {0.640, 0.300, 0.150}, {0.330, 0.600, 0.060}},
-                     {5, {0.640, 0.290, 0.150}, {0.330, 0.600, 0.060}},
-                     {6, {0.630, 0.310, 0.155}, {0.340, 0.595, 0.070}},
-                     {9, {0.708, 0.170, 0.131}, {0.292, 0.797, 0.046}},
-                     {12, {0.680, 0.265, 0.150}, {0.320, 0.690, 0.060}}};
+    uint16_t code;
+    double x[3], y[3]; /* of red, green and blue */
+    double white[2];
+} chromaticities;
 
-    static const double WHITE[3] = {0.3127 / 0.3290, 1, (1 - 0.3127 - 0.3290) / 0.3290};
+#define D65 0.3127, 0.3290
+
+/* H.273 table 2. NULL for a code that has none. */
+static const chromaticities *chromaticities_of(unsigned primaries)
+{
+    static const chromaticities PRIMARIES[] = {
+        {1, {0.640, 0.300, 0.150}, {0.330, 0.600, 0.060}, {D65}},
+        {4, {0.670, 0.210, 0.140}, {0.330, 0.710, 0.080}, {0.310, 0.316}},
+        {5, {0.640, 0.290, 0.150}, {0.330, 0.600, 0.060}, {D65}},
+        {6, {0.630, 0.310, 0.155}, {0.340, 0.595, 0.070}, {D65}},
+        {7, {0.630, 0.310, 0.155}, {0.340, 0.595, 0.070}, {D65}},
+        {8, {0.681, 0.243, 0.145}, {0.319, 0.692, 0.049}, {0.310, 0.316}},
+        {9, {0.708, 0.170, 0.131}, {0.292, 0.797, 0.046}, {D65}},
+        {10, {1, 0, 0}, {0, 1, 0}, {1.0 / 3, 1.0 / 3}},
+        {11, {0.680, 0.265, 0.150}, {0.320, 0.690, 0.060}, {0.314, 0.351}},
+        {12, {0.680, 0.265, 0.150}, {0.320, 0.690, 0.060}, {D65}},
+        {22, {0.630, 0.295, 0.155}, {0.340, 0.605, 0.077}, {D65}}};
 
     for (size_t i = 0; i < TILI_COUNT(PRIMARIES); i++)
-    {
-        if (PRIMARIES[i].code != primaries)
-            continue;
-        const double *x = PRIMARIES[i].x, *y = PRIMARIES[i].y;
-        *matrix = (square){{{x[0], x[1], x[2]},
-                            {y[0], y[1], y[2]},
-                            {1 - x[0] - y[0], 1 - x[1] - y[1], 1 - x[2] - y[2]}}};
-        const square back = inverse(*matrix);
-        for (int c = 0; c < 3; c++)
-            for (int row = 0; row < 3; row++)
-                matrix->at[row][c] *=
-                    back.at[c][0] * WHITE[0] + back.at[c][1] * WHITE[1] + back.at[c][2] * WHITE[2];
-        return true;
-    }
-    return tili_fail(err, TILI_UNSUPPORTED, "colour primaries %u (ITU-T H.273) are not supported",
-                     primaries);
+        if (PRIMARIES[i].code == primaries)
+            return &PRIMARIES[i];
+    return NULL;
+}
+
+/* SMPTE RP 177. */
+static square rgb_to_xyz(const chromaticities *primaries)
+{
+    const double *x = primaries->x, *y = primaries->y, *w = primaries->white;
+    const double white[3] = {w[0] / w[1], 1, (1 - w[0] - w[1]) / w[1]};
+    square matrix = {{{x[0], x[1], x[2]},
+                      {y[0], y[1], y[2]},
+                      {1 - x[0] - y[0], 1 - x[1] - y[1], 1 - x[2] - y[2]}}};
+    const square back = inverse(matrix);
+    for (int c = 0; c < 3; c++)
+        for (int row = 0; row < 3; row++)
+            matrix.at[row][c] *=
+                back.at[c][0] * white[0] + back.at[c][1] * white[1] + back.at[c][2] * white[2];
+    return matrix;
+}
+
+bool tili_derive_luma_weights(unsigned primaries, float *red, float *blue)
+{
+    const chromaticities *found = chromaticities_of(primaries);
+    if (!found)
+        return false;
+    const square matrix = rgb_to_xyz(found);
+    *red = (float)matrix.at[1][0];
+    *blue = (float)matrix.at[1][2];
+    return true;
+}
+
+/* Another white point would have to be adapted. */
+static bool d65_to_xyz(unsigned primaries, square *matrix, tili_error *err)
+{
+    static const double WHITE[2] = {D65};
+    const chromaticities *found = chromaticities_of(primaries);
+    if (!found || found->white[0] != WHITE[0])
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "colour primaries %u (ITU-T H.273) are not supported", primaries);
+    *matrix = rgb_to_xyz(found);
+    return true;
 }
 
 bool tili_primaries_matrix(tili_colour from, tili_colour to, float matrix[3][3], tili_error *err)
@@ -125,7 +161,7 @@ bool tili_primaries_matrix(tili_colour from, tili_colour to, float matrix[3][3],
     const bool differ = from.known && to.known && from.primaries != to.primaries &&
                         from.primaries != TILI_UNSPECIFIED && to.primaries != TILI_UNSPECIFIED;
     if (differ &&
-        (!rgb_to_xyz(from.primaries, &source, err) || !rgb_to_xyz(to.primaries, &target, err)))
+        (!d65_to_xyz(from.primaries, &source, err) || !d65_to_xyz(to.primaries, &target, err)))
         return false;
     const square back = inverse(target);
     for (int row = 0; row < 3; row++)

@@ -9,6 +9,9 @@
  * An unspecified transfer is taken as sRGB. */
 bool tili_make_light_table(tili_colour colour, unsigned bits, float *table, tili_error *err);
 
+/* The shares of red and blue in luminance. False for primaries that are unspecified or reserved. */
+bool tili_derive_luma_weights(unsigned primaries, float *red, float *blue);
+
 /* Linear RGB in the primaries of `from` -> those of `to`. The identity if either is unspecified. */
 bool tili_primaries_matrix(tili_colour from, tili_colour to, float matrix[3][3], tili_error *err);
 

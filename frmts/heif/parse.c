@@ -6,8 +6,8 @@
 
 bool tili_looks_like_heif(tili_span start)
 {
-    static const char *const BRANDS[] = {"mif1", "mif2", "mif3", "miaf", "heic",
-                                         "heix", "avif", "msf1", "j2ki", "hevc"};
+    static const char *const BRANDS[] = {"mif1", "mif2", "mif3", "miaf", "heic", "heix",
+                                         "avif", "msf1", "j2ki", "hevc", "avis"};
     tili_cursor cursor = tili_cursor_on(start);
     const uint32_t size = tili_get32(&cursor);
     if (tili_get32(&cursor) != TILI_4CC("ftyp"))
@@ -400,14 +400,36 @@ static bool parse_meta(tili_heif *heif, tili_span payload, tili_error *err)
     return true;
 }
 
+/* Some valid files have no 'meta' box at the top. */
+static bool fail_without(const tili_io *io, const char *type, tili_error *err)
+{
+    static const struct
+    {
+        const char *box, *name;
+    } OTHER_FORMS[] = {{"mini", "a low-overhead image"}, {"moov", "an image sequence"}};
+
+    for (size_t i = 0; i < TILI_COUNT(OTHER_FORMS); i++)
+    {
+        tili_file_box box;
+        if (!tili_find_file_box(io, OTHER_FORMS[i].box, &box, err))
+            return false;
+        if (box.type)
+            return tili_fail(err, TILI_UNSUPPORTED,
+                             "the file is %s ('%s' box), which is not supported; convert it to a "
+                             "still image with a 'meta' box",
+                             OTHER_FORMS[i].name, OTHER_FORMS[i].box);
+    }
+    return tili_fail(err, TILI_DAMAGED,
+                     "the file has no '%s' box: it is truncated or is not a HEIF image", type);
+}
+
 static bool load_box(tili_heif *heif, const char *type, tili_file_box *box, tili_span *payload,
                      tili_error *err)
 {
     if (!tili_find_file_box(heif->io, type, box, err))
         return false;
     if (!box->type)
-        return tili_fail(err, TILI_DAMAGED,
-                         "the file has no '%s' box: it is truncated or is not a HEIF image", type);
+        return fail_without(heif->io, type, err);
     if (!tili_io_check(heif->io, box->payload, err) ||
         !tili_within_limit(&heif->limits, TILI_MAX_BYTES, box->payload.size, err))
         return false;

@@ -5,6 +5,7 @@
 
 #include "heif/edit.h"
 #include "heif/geo.h"
+#include "heif/gimi.h"
 #include "heif/item_data.h"
 #include "heif/jumbf.h"
 #include "heif/metadata.h"

@@ -3,6 +3,7 @@
 
 #include "codec/unci_layout.h"
 #include "heif/pixi.h"
+#include "image/kind.h"
 #include "image/read.h"
 
 #include <stdlib.h>
@@ -39,6 +40,23 @@ void tili_channel_labels(const tili_image *image, const char *labels[TILI_MAX_CH
     match_channels(image, &pixi, entries, &ignored);
     for (unsigned c = 0; c < image->format.channels; c++)
         labels[c] = entries[c] ? entries[c]->label : "";
+}
+
+bool tili_get_unusual_colour(const tili_image *image, tili_colour *colour)
+{
+    enum
+    {
+        SRGB_PRIMARIES = 1,
+        SRGB_TRANSFER = 13
+    };
+
+    tili_coding own = {0}; /* a derived image's own 'colr' comes before that of its inputs */
+    tili_take_item_properties(image->heif, image->item->id, &own, &(tili_error){0});
+    *colour = own.colour.known ? own.colour : image->coding.colour;
+    const bool is_linear_light = image->item->type == TILI_4CC("tmap");
+    return colour->known && !is_linear_light &&
+           ((colour->primaries != SRGB_PRIMARIES && colour->primaries != TILI_UNSPECIFIED) ||
+            (colour->transfer != SRGB_TRANSFER && colour->transfer != TILI_UNSPECIFIED));
 }
 
 static bool render_numbers(tili_image *image, tili_reader *reader, uint32_t plane, tili_rect window,

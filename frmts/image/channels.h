@@ -12,4 +12,7 @@ tili_image *tili_apply_pixi(tili_image *image, tili_error *err);
 /* Sets one label, or "", for each channel. They last as long as the model. */
 void tili_channel_labels(const tili_image *image, const char *labels[TILI_MAX_CHANNELS]);
 
+/* Whether 'colr' names other primaries or another transfer than sRGB's, for the samples as read. */
+bool tili_get_unusual_colour(const tili_image *image, tili_colour *colour);
+
 #endif

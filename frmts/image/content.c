@@ -46,12 +46,14 @@ static bool decode_content(const char *encoding, tili_span packed, tili_buffer *
 bool tili_load_content(const tili_heif *heif, const tili_item *item, tili_buffer *out,
                        tili_error *err)
 {
-    out->size = 0;
-    if (!*item->content_encoding)
-        return tili_item_load(heif, item, out, err);
     tili_buffer packed = {0};
-    const bool ok = tili_item_load(heif, item, &packed, err) &&
-                    decode_content(item->content_encoding, tili_buffer_span(&packed), out, err);
+    tili_buffer *stored = *item->content_encoding ? &packed : out;
+    out->size = 0;
+    tili_put_bytes(stored, item->pending.data, item->pending.size);
+    const bool ok = (item->pending.size ? tili_buffer_check(stored, err)
+                                        : tili_item_load(heif, item, stored, err)) &&
+                    (stored == out ||
+                     decode_content(item->content_encoding, tili_buffer_span(stored), out, err));
     tili_buffer_free(&packed);
     return ok;
 }

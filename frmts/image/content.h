@@ -5,7 +5,8 @@
 
 #include "heif/model.h"
 
-/* Replaces what `out` holds by the item's data, with its content_encoding undone. */
+/* Replaces what `out` holds by the item's data, pending or stored, with its content_encoding
+ * undone. */
 bool tili_load_content(const tili_heif *heif, const tili_item *item, tili_buffer *out,
                        tili_error *err);
 

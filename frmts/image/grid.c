@@ -80,6 +80,8 @@ static bool locate(tili_image *image, uint64_t index, tili_tile *tile, tili_erro
             grid, (size_t)(index / image->columns * grid->stored_columns + index % image->columns),
             tile, err))
         return false;
+    if (tile->coding.compress == TILI_JPEG2000) /* see tili_find_sign; the decoder checks it */
+        tile->coding.format.number = image->format.number;
     const bool alike = tile->coding.width == image->tile_width &&
                        tile->coding.height == image->tile_height &&
                        tili_format_equal(tile->coding.format, image->format);
@@ -110,7 +112,8 @@ static bool open_grid(tili_image *image, tili_opening opening, tili_error *err)
     grid->opening = opening;
     grid->opening.spent = NULL; /* it ends with the opening */
     grid->stored_columns = header.columns;
-    if (!describe_tile(grid, 0, &tile, err))
+    if (!describe_tile(grid, 0, &tile, err) ||
+        !tili_find_sign(image->heif, tile.item, tile.range, &tile.coding, err))
         return false;
     tili_image_use_coding(image, &tile.coding);
     image->width = header.width;

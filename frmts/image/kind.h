@@ -48,6 +48,11 @@ bool tili_finish_from_sample(const tili_heif *heif, const tili_item *item, tili_
 bool tili_item_coding(tili_opening opening, const tili_item *item, tili_coding *coding,
                       tili_error *err);
 
+/* A plain 'pixi' cannot say that samples are signed, but a JPEG 2000 codestream can. This corrects
+ * a finished coding from the tile in the range. */
+bool tili_find_sign(const tili_heif *heif, const tili_item *item, tili_range range,
+                    tili_coding *coding, tili_error *err);
+
 /* Each fills in an image made by tili_image_create with the size that its type's row gives. */
 typedef struct tili_image_kind
 {

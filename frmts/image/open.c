@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "image/kind.h"
 
+#include "codec/headers.h"
 #include "image/auxiliary.h"
 #include "image/channels.h"
 #include "image/transform.h"
@@ -118,6 +119,20 @@ bool tili_item_coding(tili_opening opening, const tili_item *item, tili_coding *
     if (tili_coding_needs_sample(coding))
         return tili_finish_from_sample(heif, item, (tili_range){0, item->size}, coding, err);
     return tili_coding_finish(coding, (tili_span){0}, &heif->limits, err);
+}
+
+bool tili_find_sign(const tili_heif *heif, const tili_item *item, tili_range range,
+                    tili_coding *coding, tili_error *err)
+{
+    if (coding->compress != TILI_JPEG2000 || coding->format.number == TILI_SIGNED)
+        return true;
+    uint8_t start[TILI_J2K_START_SIZE];
+    range.size = TILI_MIN(range.size, sizeof start);
+    if (!tili_item_read(heif, item, range, start, err))
+        return false;
+    if (tili_j2k_is_signed((tili_span){start, (size_t)range.size}))
+        coding->format.number = TILI_SIGNED;
+    return true;
 }
 
 bool tili_reserve(tili_opening opening, uint64_t bytes, tili_error *err)

@@ -33,18 +33,30 @@ static bool has_type(const tili_heif *heif, uint32_t id, const char *type)
     return item && item->type == TILI_4CC(type);
 }
 
-/* A reader takes the first alternative that it supports. A damaged one is an error all the same. */
+/* Otherwise the file is better shown by another image. A damaged one is an error all the same. */
+static bool is_supported(const tili_heif *heif, uint32_t id)
+{
+    tili_error why = {0};
+    tili_image_destroy(tili_open_image(heif, id, false, &why));
+    return why.status != TILI_UNSUPPORTED;
+}
+
+/* A reader takes the first alternative that it supports. */
 static uint32_t preferred_alternative(const tili_heif *heif, uint32_t id)
 {
     const tili_group *group = tili_find_group_with(heif, "altr", id);
     for (size_t i = 0; group && group->members[i] != id; i++)
         if (has_type(heif, group->members[i], "cfen"))
-        {
-            tili_error why = {0};
-            tili_image_destroy(tili_open_image(heif, group->members[i], false, &why));
-            return why.status == TILI_UNSUPPORTED ? id : group->members[i];
-        }
+            return is_supported(heif, group->members[i]) ? group->members[i] : id;
     return id;
+}
+
+/* The image that `id` is a thumbnail of, or else `id`. */
+static uint32_t full_image(const tili_heif *heif, uint32_t id)
+{
+    const tili_references masters = tili_references_from(heif, id, "thmb");
+    const uint32_t master = masters.count ? masters.at[0].to : id;
+    return area_of(heif, master) > area_of(heif, id) && is_supported(heif, master) ? master : id;
 }
 
 uint32_t tili_main_image(const tili_heif *heif)
@@ -53,6 +65,7 @@ uint32_t tili_main_image(const tili_heif *heif)
     for (size_t i = 0; !tili_find_item(heif, id) && i < heif->item_count; i++)
         if (!heif->items[i].hidden && tili_is_image_item(heif, &heif->items[i]))
             id = heif->items[i].id;
+    id = full_image(heif, id);
     if (has_type(heif, id, "tmap") && tili_rendition_base(heif, id))
         id = tili_rendition_base(heif, id);
     id = preferred_alternative(heif, id);
@@ -300,34 +313,71 @@ static bool stands_alone(const tili_heif *heif, const tili_item *item)
                : !item->hidden || tili_is_gain_map(heif, item->id);
 }
 
-bool tili_list_images(const tili_heif *heif, uint32_t **ids, size_t *count, tili_error *err)
+typedef enum listing
 {
-    enum
-    {
-        BY_ITSELF,
-        OVERVIEW,
-        BASE
-    };
+    IF_IT_STANDS_ALONE,
+    NEVER, /* it is an overview */
+    ALWAYS
+} listing;
 
-    uint8_t *roles = tili_alloc(heif->item_count, 1, err);
-    *count = 0;
-    *ids = roles ? tili_alloc(heif->item_count, sizeof **ids, err) : NULL;
-    for (size_t g = 0; *ids && g < heif->group_count; g++)
+static void set_listing(const tili_heif *heif, uint8_t *listings, uint32_t id, listing value)
+{
+    const tili_item *item = tili_find_item(heif, id);
+    if (item)
+        listings[item - heif->items] = (uint8_t)value;
+}
+
+static void list_pyramids(const tili_heif *heif, uint8_t *listings)
+{
+    for (size_t g = 0; g < heif->group_count; g++)
     {
         const tili_group *group = &heif->groups[g];
         const uint32_t base = group->type == TILI_4CC("pymd") && group->member_count
                                   ? largest_member(heif, group, group->members[0])
                                   : 0;
         for (size_t i = 0; base && i < group->member_count; i++)
-        {
-            const tili_item *item = tili_find_item(heif, group->members[i]);
-            if (item)
-                roles[item - heif->items] = item->id == base ? BASE : OVERVIEW;
-        }
+            set_listing(heif, listings, group->members[i],
+                        group->members[i] == base ? ALWAYS : NEVER);
+    }
+}
+
+/* A thumbnail with other bands or another shape than its image cannot be an overview of it. */
+static bool list_thumbnails(const tili_heif *heif, uint32_t image, uint8_t *listings,
+                            tili_error *err)
+{
+    const tili_references thumbnails = tili_references_to(heif, image, "thmb");
+    for (size_t i = 0; i < thumbnails.count; i++)
+        set_listing(heif, listings, thumbnails.at[i].from, ALWAYS);
+    if (thumbnails.count == 0 || tili_find_group_with(heif, "pymd", image))
+        return true;
+    tili_pyramid *pyramid = tili_alloc(1, sizeof *pyramid, err);
+    if (!pyramid)
+        return false;
+    tili_open_pyramid(heif, image, pyramid, &(tili_error){0});
+    for (unsigned i = 1; i < pyramid->count; i++)
+        set_listing(heif, listings, pyramid->levels[i].parts[TILI_PART_IMAGE]->item->id, NEVER);
+    tili_pyramid_free(pyramid);
+    free(pyramid);
+    return true;
+}
+
+bool tili_list_images(const tili_heif *heif, uint32_t **ids, size_t *count, tili_error *err)
+{
+    const uint32_t main_image = tili_main_image(heif);
+    uint8_t *listings = tili_alloc(heif->item_count, 1, err);
+    *count = 0;
+    *ids = listings && list_thumbnails(heif, main_image, listings, err)
+               ? tili_alloc(heif->item_count, sizeof **ids, err)
+               : NULL;
+    if (*ids)
+    {
+        list_pyramids(heif, listings);
+        set_listing(heif, listings, main_image, ALWAYS);
     }
     for (size_t i = 0; *ids && i < heif->item_count; i++)
-        if (roles[i] == BASE || (roles[i] == BY_ITSELF && stands_alone(heif, &heif->items[i])))
+        if (listings[i] == ALWAYS ||
+            (listings[i] == IF_IT_STANDS_ALONE && stands_alone(heif, &heif->items[i])))
             (*ids)[(*count)++] = heif->items[i].id;
-    free(roles);
+    free(listings);
     return *ids != NULL;
 }

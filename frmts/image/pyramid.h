@@ -21,8 +21,9 @@ typedef struct tili_pyramid
     tili_error skipped; /* why a level of the file is not among them */
 } tili_pyramid;
 
-/* The image that a file stands for: the full resolution of the primary item's pyramid. A 'tmap'
- * item gives way to its base, and any item to a 'cfen' that its 'altr' group prefers. */
+/* The image that a file stands for: the full resolution of the primary item's pyramid. A thumbnail
+ * gives way to its image, a 'tmap' item to its base, and any item to a 'cfen' that its 'altr' group
+ * prefers. */
 uint32_t tili_main_image(const tili_heif *heif);
 
 /* The item that an image's metadata items describe. For the main image it is the primary item, even
@@ -44,7 +45,8 @@ void tili_pyramid_free(tili_pyramid *pyramid);
 
 bool tili_is_gain_map(const tili_heif *heif, uint32_t id);
 
-/* Lists the images that stand by themselves, gain maps and auxiliary ones such as depth included.
+/* Lists the images that stand by themselves, gain maps and auxiliary ones such as depth included,
+ * and those thumbnails of the main image that are not among its overviews.
  * `ids` is for free(). */
 bool tili_list_images(const tili_heif *heif, uint32_t **ids, size_t *count, tili_error *err);
 

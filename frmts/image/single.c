@@ -12,7 +12,8 @@ bool tili_locate_whole_item(tili_image *image, uint64_t index, tili_tile *tile, 
 static bool open_single(tili_image *image, tili_opening opening, tili_error *err)
 {
     tili_coding coding;
-    if (!tili_item_coding(opening, image->item, &coding, err))
+    if (!tili_item_coding(opening, image->item, &coding, err) ||
+        !tili_find_sign(image->heif, image->item, (tili_range){0, image->item->size}, &coding, err))
         return false;
     tili_image_use_coding(image, &coding);
     image->width = coding.width;

@@ -67,6 +67,8 @@ static std::string RoleOf(const tili_heif &heif, const tili_item &item, bool isM
         return "gain map";
     if (urn == "urn:mpeg:mpegB:cicp:systems:auxiliary:depth" || urn == "urn:mpeg:hevc:2015:auxid:2")
         return "depth map";
+    if (!isMain && tili_references_from(&heif, item.id, "thmb").count)
+        return "thumbnail";
     if (!urn.empty())
         return "auxiliary image " + Printable(urn.c_str());
     return isMain ? "main image" : "image";
@@ -123,7 +125,8 @@ static const char *WhatNeedsThisDriver(const tili_heif &heif)
     {
         if (item->type == TILI_4CC("tili"))
             return "a 'tili' item";
-        if (item->type == TILI_4CC("rgan"))
+        if (item->type == TILI_4CC("rgan") ||
+            strcmp(item->content_type, TILI_FEATURES_CONTENT_TYPE) == 0)
             return "regions";
         if (IsPamItem(*item))
             return "this driver's metadata";
@@ -133,6 +136,8 @@ static const char *WhatNeedsThisDriver(const tili_heif &heif)
             return "a pyramid";
     if (tili_has_geo(&heif, tili_main_image(&heif)))
         return "georeferencing";
+    if (tili_has_gimi(&heif, tili_main_image(&heif)))
+        return "GIMI metadata";
     if (tili_has_region_tracks(&heif))
         return "region tracks";
     const uint32_t type = CodedType(heif, heif.primary);
@@ -183,6 +188,11 @@ int Identify(GDALOpenInfo *info)
     const tili_span start = {info->pabyHeader, static_cast<size_t>(info->nHeaderBytes)};
     if (!info->fpL || !tili_looks_like_heif(start))
         return FALSE;
+    if ((info->nOpenFlags & GDAL_OF_KIND_MASK) == GDAL_OF_VECTOR)
+    {
+        CPLDebug("TILI", "%s is claimed: no other HEIF driver has vector layers", path);
+        return TRUE;
+    }
     const char *content = tili_starts_with_tili_item(start) ? "a 'tili' item" : nullptr;
     const char *other = content ? nullptr : OtherClaimant(info);
     if (other)

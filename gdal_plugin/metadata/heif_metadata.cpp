@@ -3,6 +3,7 @@
 #include "metadata/heif_metadata.h"
 
 #include "common/xml.h"
+#include "metadata/gimi.h"
 
 #include <algorithm>
 #include <cmath>
@@ -146,6 +147,17 @@ static bool SetLightFields(GDALDataset &source, tili_heif &heif, uint32_t image,
     return tili_set_light_fields(&heif, image, values.data(), err);
 }
 
+// Only what differs from sRGB, which is what a file says unless these keys say otherwise.
+static void LoadColourLabels(const Container &container, GDALDataset &dataset)
+{
+    tili_colour colour{};
+    if (tili_get_unusual_colour(container.Image(), &colour))
+    {
+        SetNumber(dataset, "HEIF_COLOUR_PRIMARIES", colour.primaries);
+        SetNumber(dataset, "HEIF_TRANSFER_CHARACTERISTICS", colour.transfer);
+    }
+}
+
 // What a pre-derived image was made from: items, or a group whose type names the operation.
 static void LoadBaseReferences(const Container &container, GDALDataset &dataset)
 {
@@ -194,6 +206,8 @@ void LoadHeifMetadata(const Container &container, GDALDataset &dataset)
     LoadIccProfile(container, dataset);
     LoadDescriptions(container, dataset);
     LoadLightFields(container, dataset);
+    LoadColourLabels(container, dataset);
+    LoadGimi(container, dataset);
     LoadBaseReferences(container, dataset);
     DescribeChannels(container, dataset);
     if (double base = 0, alternate = 0; tili_get_headrooms(container.Image(), &base, &alternate))
@@ -226,7 +240,8 @@ bool SetHeifMetadata(GDALDataset &source, tili_heif &heif, uint32_t image, tili_
     if (!tili_heif_index(&heif, err) || !SetAppearance(source, heif, image, err))
         return false;
     const uint32_t holder = tili_metadata_holder(&heif, image);
-    if (holder != image && !DescribePreview(source, heif, image, err))
+    if ((holder != image && !DescribePreview(source, heif, image, err)) ||
+        !SetGimi(source, heif, image, err))
         return false;
     if (const tili_item *old = FindDescribing(heif, holder, IsXmp))
         tili_remove_item(&heif, old->id);
@@ -242,6 +257,8 @@ void RemoveHeifMetadata(const std::string &domain, CPLStringList &entries)
         entries.Clear();
     if (domain == ICC_DOMAIN)
         entries.SetNameValue(ICC_KEY, nullptr);
+    if (domain == GIMI_DOMAIN)
+        RemoveGimi(entries);
 }
 
 } // namespace tili
