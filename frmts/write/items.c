@@ -101,7 +101,8 @@ bool tili_add_level_items(tili_heif *heif, const tili_plan *plan, unsigned index
                           tili_error *err)
 {
     const tili_planned_level *level = &plan->levels[index];
-    bool has_transparency = plan->encoding.has_alpha;
+    bool has_transparency = plan->encoding.has_alpha || targets[TILI_PART_ALPHA].item ||
+                            targets[TILI_PART_VALIDITY].item;
     for (tili_part part = 0; part < TILI_PART_COUNT; part++)
     {
         if (!level->stored[part])
@@ -128,17 +129,6 @@ bool tili_add_level_items(tili_heif *heif, const tili_plan *plan, unsigned index
     return true;
 }
 
-/* Grids are for released versions of libheif, and those refuse the whole file over a tail that they
- * misread. The newer ones read 4 + 6 n bytes whatever the flags say. 1.15 takes the tail for
- * another group: 20 bytes that end in a count of members, then members of 4 bytes up to the end of
- * 'grpl'. */
-static void pad_for_libheif(tili_buffer *tail, unsigned levels)
-{
-    const uint64_t size = tili_align(TILI_MAX(4 + 6 * (uint64_t)levels, 20), 4);
-    while (tail->size < size && !tail->failed)
-        tili_put(tail, 0x7F, 1); /* as a count it must be large, and positive */
-}
-
 /* The published form gives the tile size alone. libheif's adds 16-bit fields for each level. */
 static bool put_pyramid_tail(const tili_heif *heif, const tili_plan *plan, const uint32_t *members,
                              unsigned count, tili_buffer *out, tili_error *err)
@@ -158,43 +148,71 @@ static bool put_pyramid_tail(const tili_heif *heif, const tili_plan *plan, const
         for (size_t f = 0; f < TILI_COUNT(fields); f++)
             tili_put(out, TILI_MIN(fields[f], UINT16_MAX), 2);
     }
-    const tili_item *smallest = tili_find_item(heif, members[0]);
-    if (smallest && smallest->type == TILI_4CC("grid"))
-        pad_for_libheif(out, count);
     return tili_buffer_check(out, err);
 }
 
-bool tili_set_pyramid(tili_heif *heif, const tili_plan *plan, const uint32_t *levels,
-                      unsigned count, tili_error *err)
+static bool is_grid(const tili_heif *heif, uint32_t id)
+{
+    const tili_item *item = tili_find_item(heif, id);
+    return item && item->type == TILI_4CC("grid");
+}
+
+/* Grids are for other readers. Of those, libavif and libheif up to 1.17 take a tail for another
+ * group and refuse the file, so it has the published form without tile sizes. */
+static bool add_pyramid_group(tili_heif *heif, const tili_plan *plan, const uint32_t *levels,
+                              unsigned count, tili_error *err)
 {
     enum
     {
         SAME_TILES_IN_ALL_LEVELS = 3
     };
 
+    uint32_t members[TILI_MAX_LEVELS] = {0};
+    for (unsigned i = 0; i < count; i++)
+        members[count - 1 - i] = levels[i];
+    const bool has_tail = !is_grid(heif, members[0]);
+    const uint32_t flags =
+        has_tail && plan->dialect == TILI_DIALECT_ISO ? SAME_TILES_IN_ALL_LEVELS : 0;
+    tili_buffer tail = {0};
+    const bool ok =
+        (!has_tail || put_pyramid_tail(heif, plan, members, count, &tail, err)) &&
+        tili_add_group(heif, "pymd", flags, members, count, tili_buffer_span(&tail), err);
+    tili_buffer_free(&tail);
+    return ok;
+}
+
+static bool link_once(tili_heif *heif, const char *type, uint32_t from, uint32_t to,
+                      tili_error *err)
+{
+    return tili_references_from(heif, from, type).count ||
+           (tili_add_reference(heif, type, from, to, err) && tili_heif_index(heif, err));
+}
+
+/* Readers that know no 'pymd', such as GDAL's HEIF driver, find overviews as thumbnails. */
+static bool link_overviews(tili_heif *heif, const uint32_t *levels, unsigned count, tili_error *err)
+{
+    bool is_below_primary = false;
+    for (unsigned i = 1; i < count; i++)
+    {
+        is_below_primary = is_below_primary || levels[i - 1] == heif->primary;
+        const bool is_thumbnail =
+            is_below_primary && is_grid(heif, heif->primary) && is_grid(heif, levels[i]);
+        if (!link_once(heif, "base", levels[i], levels[0], err) ||
+            (is_thumbnail && !link_once(heif, "thmb", levels[i], heif->primary, err)))
+            return false;
+    }
+    return true;
+}
+
+bool tili_set_pyramid(tili_heif *heif, const tili_plan *plan, const uint32_t *levels,
+                      unsigned count, tili_error *err)
+{
     const tili_group *old = tili_find_group_with(heif, "pymd", levels[0]);
     if (old)
         tili_remove_group(heif, old);
-    if (!tili_heif_index(heif, err))
-        return false;
-    if (count == 1)
-        return true;
-    uint32_t members[TILI_MAX_LEVELS] = {0};
-    bool linked[TILI_MAX_LEVELS];
-    for (unsigned i = 0; i < count; i++)
-    {
-        members[count - 1 - i] = levels[i];
-        linked[i] = i == 0 || tili_references_from(heif, levels[i], "base").count;
-    }
-    tili_buffer tail = {0};
-    bool ok = put_pyramid_tail(heif, plan, members, count, &tail, err) &&
-              tili_add_group(heif, "pymd",
-                             plan->dialect == TILI_DIALECT_ISO ? SAME_TILES_IN_ALL_LEVELS : 0,
-                             members, count, tili_buffer_span(&tail), err);
-    tili_buffer_free(&tail);
-    for (unsigned i = 0; ok && i < count; i++)
-        ok = linked[i] || tili_add_reference(heif, "base", levels[i], levels[0], err);
-    return ok && tili_heif_index(heif, err);
+    return tili_heif_index(heif, err) &&
+           (count == 1 || (add_pyramid_group(heif, plan, levels, count, err) &&
+                           link_overviews(heif, levels, count, err)));
 }
 
 void tili_put_brands(const tili_plan *plan, unsigned primary_level, tili_buffer *out)
