@@ -7,5 +7,6 @@
 #include "base/compiler.h"
 #include "base/io.h"
 #include "base/limits.h"
+#include "base/pool.h"
 
 #endif
