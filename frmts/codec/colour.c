@@ -270,3 +270,26 @@ void tili_to_ycbcr(const tili_picture *rgb, unsigned shift_x, unsigned shift_y, 
                        (tili_rect){x, y, TILI_MIN(TILI_COLOUR_RUN, rgb->width - x), 1U << shift_y},
                        shift_x, planes);
 }
+
+void tili_enlarge_chroma(tili_picture *picture, unsigned shift_x, uint8_t *memory)
+{
+    const unsigned bytes = picture->format.bytes;
+    const int maximum = (1 << picture->format.bits) - 1;
+    const uint32_t width = picture->width >> shift_x;
+    const ptrdiff_t stride = (ptrdiff_t)width * bytes;
+    for (int c = 1; c < 3; c++, memory += stride * picture->height)
+    {
+        tili_plane coarse = picture->planes[c];
+        coarse.shift_x -= shift_x;
+        for (uint32_t y = 0; y < picture->height; y++)
+            for (uint32_t x = 0; x < width; x += TILI_COLOUR_RUN)
+            {
+                float run[TILI_COLOUR_RUN + 4];
+                const uint32_t count = TILI_MIN(TILI_COLOUR_RUN, width - x);
+                const float *values = load_run(run, picture, &coarse, x, y, count);
+                for (uint32_t i = 0; i < count; i++)
+                    store(memory + y * stride, x + i, values[i] + 0.5F, maximum, bytes);
+            }
+        picture->planes[c] = (tili_plane){memory, bytes, stride, shift_x, 0};
+    }
+}

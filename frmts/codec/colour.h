@@ -31,4 +31,8 @@ void tili_expand_range(uint8_t *samples, ptrdiff_t step, size_t count, tili_form
 void tili_to_ycbcr(const tili_picture *rgb, unsigned shift_x, unsigned shift_y, uint8_t *memory,
                    tili_picture *ycbcr);
 
+/* Interpolates the chroma of a 4:2:0 picture to 4:2:2 (`shift_x` 1) or 4:4:4 (0). The new planes
+ * lie in `memory`, which has the size of two planes of luma. */
+void tili_enlarge_chroma(tili_picture *picture, unsigned shift_x, uint8_t *memory);
+
 #endif

@@ -80,7 +80,7 @@ static bool locate(tili_image *image, uint64_t index, tili_tile *tile, tili_erro
             grid, (size_t)(index / image->columns * grid->stored_columns + index % image->columns),
             tile, err))
         return false;
-    if (tile->coding.compress == TILI_JPEG2000) /* see tili_find_sign; the decoder checks it */
+    if (tili_is_jpeg2000(tile->coding.compress)) /* see tili_find_sign; the decoder checks it */
         tile->coding.format.number = image->format.number;
     const bool alike = tile->coding.width == image->tile_width &&
                        tile->coding.height == image->tile_height &&

@@ -124,7 +124,7 @@ bool tili_item_coding(tili_opening opening, const tili_item *item, tili_coding *
 bool tili_find_sign(const tili_heif *heif, const tili_item *item, tili_range range,
                     tili_coding *coding, tili_error *err)
 {
-    if (coding->compress != TILI_JPEG2000 || coding->format.number == TILI_SIGNED)
+    if (!tili_is_jpeg2000(coding->compress) || coding->format.number == TILI_SIGNED)
         return true;
     uint8_t start[TILI_J2K_START_SIZE];
     range.size = TILI_MIN(range.size, sizeof start);
