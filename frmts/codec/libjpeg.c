@@ -185,7 +185,6 @@ static void end_output(j_compress_ptr info)
 static void release_encoder(void *opaque)
 {
     encoder_state *state = opaque;
-    jpeg_destroy_compress(&state->info);
     tili_buffer_free(&state->rows);
 }
 
@@ -194,11 +193,29 @@ static bool start(void *opaque, const tili_encoding *encoding, tili_buffer *conf
 {
     (void)config;
     encoder_state *state = opaque;
+    return tili_buffer_reset(&state->rows,
+                             (uint64_t)ROWS_AT_ONCE * encoding->width * encoding->format.channels,
+                             err) != NULL;
+}
+
+/* Padding and filled nodata show as a flat corner. Their blocks take three times the bits under the
+ * standard Huffman tables as under tables made for the tile. */
+static bool ends_flat(const tili_picture *picture)
+{
+    const tili_plane *plane = &picture->planes[0];
+    const uint8_t *last = plane->data + (ptrdiff_t)(picture->height - 1) * plane->stride +
+                          (ptrdiff_t)(picture->width - 1) * plane->step;
+    for (ptrdiff_t y = 0; y < TILI_MIN(DCTSIZE, picture->height); y++)
+        for (ptrdiff_t x = 0; x < TILI_MIN(DCTSIZE, picture->width); x++)
+            if (last[-y * plane->stride - x * plane->step] != *last)
+                return false;
+    return true;
+}
+
+static void configure(encoder_state *state, const tili_encoding *encoding,
+                      const tili_picture *picture)
+{
     struct jpeg_compress_struct *info = &state->info;
-    info->err = set_trap(&state->trap);
-    if (setjmp(state->trap.jump))
-        return tili_fail(err, TILI_NO_MEMORY, "libjpeg could not start: %s", state->trap.message);
-    jpeg_create_compress(info);
     state->destination = (struct jpeg_destination_mgr){.init_destination = begin_output,
                                                        .empty_output_buffer = grow_output,
                                                        .term_destination = end_output};
@@ -211,12 +228,9 @@ static bool start(void *opaque, const tili_encoding *encoding, tili_buffer *conf
     jpeg_set_quality(info, encoding->quality, TRUE);
     info->comp_info[0].h_samp_factor = 1 << tili_shift_x(encoding);
     info->comp_info[0].v_samp_factor = 1 << tili_shift_y(encoding);
-    info->optimize_coding = encoding->effort > TILI_DEFAULT_EFFORT;
+    info->optimize_coding = encoding->effort > TILI_DEFAULT_EFFORT || ends_flat(picture);
     if (encoding->effort >= 7)
         jpeg_simple_progression(info);
-    return tili_buffer_reset(&state->rows,
-                             (uint64_t)ROWS_AT_ONCE * encoding->width * encoding->format.channels,
-                             err) != NULL;
 }
 
 static bool compress(encoder_state *state, const tili_picture *picture, tili_error *err)
@@ -240,19 +254,24 @@ static bool compress(encoder_state *state, const tili_picture *picture, tili_err
     return true;
 }
 
+/* The libjpeg object is made anew for each tile, since tables made for one would stay in it. */
 static bool encode(void *opaque, const tili_encoding *encoding, const tili_picture *picture,
                    tili_buffer *out, tili_error *err)
 {
-    (void)encoding;
     encoder_state *state = opaque;
     state->out = out;
+    state->info.err = set_trap(&state->trap);
     if (setjmp(state->trap.jump))
     {
-        jpeg_abort_compress(&state->info);
+        jpeg_destroy_compress(&state->info);
         return tili_fail(err, TILI_NO_MEMORY, "libjpeg failed to encode a tile: %s",
                          state->trap.message);
     }
-    return compress(state, picture, err);
+    jpeg_create_compress(&state->info);
+    configure(state, encoding, picture);
+    const bool ok = compress(state, picture, err);
+    jpeg_destroy_compress(&state->info);
+    return ok;
 }
 
 const tili_encoder_ops tili_jpeg_encoder = {sizeof(encoder_state), true, start, encode,
