@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: MIT
 """Blocks: each tile is decoded once, however it is asked for."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from osgeo import gdal
@@ -58,17 +60,83 @@ def test_one_band_of_many(out):
     assert decoded_tiles(dataset) == 4
 
 
-@pytest.mark.parametrize("cache", [0, 5000, 40_000])
-def test_small_cache(dataset, cache):
+@contextlib.contextmanager
+def cache_of(size):
     before = gdal.GetCacheMax()
-    gdal.SetCacheMax(cache)
+    gdal.SetCacheMax(size)
     try:
-        np.testing.assert_array_equal(
-            dataset.ReadAsArray(3, 5, 290, 190, buf_type=gdal.GDT_Int16),
-            photo(300, 200)[:, 5:195, 3:293],
-        )
+        yield
     finally:
         gdal.SetCacheMax(before)
+
+
+def with_mask(pixels):
+    source = raster(pixels)
+    source.CreateMaskBand(gdal.GMF_PER_DATASET)
+    source.GetRasterBand(1).GetMaskBand().WriteArray(255 * (pixels[0] > 30))
+    return source
+
+
+RGB = photo(150, 100)
+# A source, its options, and the tiles at each place.
+SOURCES = {
+    "pixel": (lambda: raster(RGB), {}, 1),
+    "band": (lambda: raster(RGB), {"INTERLEAVE": "BAND"}, 3),
+    "nodata": (lambda: raster(RGB, nodata=int(RGB[0, 0, 0])), {}, 1),
+    "alpha": (lambda: raster(np.concatenate([RGB, RGB[:1]])), {}, 1),
+    "mask": (lambda: with_mask(RGB), {}, 2),
+}
+REQUESTS = {
+    "as it is": {},
+    "converted": {"buf_type": gdal.GDT_Float32},
+    "by pixel": {"buf_type": gdal.GDT_Int16, "buf_pixel_space": 8, "buf_band_space": 2},
+    "bands repeated": {"band_list": [3, 1, 3]},
+    "nearest": {"buf_xsize": 61, "buf_ysize": 47},
+    "enlarged": {"buf_xsize": 200, "buf_ysize": 170, "resample_alg": gdal.GRIORA_Bilinear},
+    "average": {"buf_xsize": 61, "buf_ysize": 47, "resample_alg": gdal.GRIORA_Average},
+    "two bands": {"buf_xsize": 61, "band_list": [2, 1], "resample_alg": gdal.GRIORA_Cubic},
+}
+
+
+@pytest.mark.parametrize("kind", SOURCES)
+def test_no_request_decodes_a_tile_twice(tmp_path, out, kind):
+    make, options, parts = SOURCES[kind]
+    write(out, make(), BLOCKSIZE=32, OVERVIEWS="NONE", **options)
+    tiff = gdal.GetDriverByName("GTiff").CreateCopy(str(tmp_path / "a.tif"), make())
+    for name, request in REQUESTS.items():
+        expected = tiff.ReadRaster(3, 5, 140, 93, **request)
+        for cache in (0, 5000, 40_000, 1 << 24):
+            with cache_of(cache):
+                dataset = open_tili(out)
+                assert dataset.ReadRaster(3, 5, 140, 93, **request) == expected, (name, cache)
+                assert decoded_tiles(dataset) <= 20 * parts, (name, cache)
+                assert gdal.GetCacheUsed() <= cache + 5000
+
+
+@pytest.mark.parametrize("cache", [0, 100_000, 1 << 24])
+def test_spectrum(out, cache):
+    pixels = np.random.default_rng(3).integers(0, 999, (300, 20, 30), np.int16)
+    dataset = write(out, pixels, BLOCKSIZE=32, INTERLEAVE="BAND")
+    with cache_of(cache):
+        np.testing.assert_array_equal(dataset.ReadAsArray(7, 5, 1, 1), pixels[:, 5:6, 7:8])
+    assert decoded_tiles(dataset) == 300
+
+
+def test_padding_stays_out_of_the_cache(out):
+    pixels = np.random.default_rng(3).integers(0, 999, (40, 20, 30), np.int16)
+    dataset = write(out, pixels, BLOCKSIZE=512)
+    before = gdal.GetCacheUsed()
+    np.testing.assert_array_equal(dataset.ReadAsArray(7, 5, 1, 1), pixels[:, 5:6, 7:8])
+    np.testing.assert_array_equal(level(dataset, 0), pixels)
+    assert gdal.GetCacheUsed() - before < 3 * pixels.nbytes
+
+
+def test_a_mask_of_nodata_uses_the_decoded_pixels(out):
+    dataset = write(out, raster(photo(300, 200), nodata=0), BLOCKSIZE=32)
+    masks = [band.GetMaskBand() for band in bands(dataset)]
+    pixels = dataset.ReadAsArray()
+    np.testing.assert_array_equal([mask.ReadAsArray() for mask in masks], 255 * (pixels != 0))
+    assert decoded_tiles(dataset) == 70
 
 
 def test_read_can_be_cancelled(dataset):
@@ -91,8 +159,16 @@ def test_hevc_decoders_agree(out, options, dtype):
     )
     results = []
     for decoder in ("libde265", "libavcodec"):
-        with config(TILI_HEVC_DECODER=decoder):
-            results.append(open_tili(out).ReadAsArray())
+        messages = []
+        gdal.PushErrorHandler(lambda _, __, message, into=messages: into.append(message))
+        try:
+            with config(TILI_HEVC_DECODER=decoder, CPL_DEBUG="TILI"):
+                results.append(open_tili(out).ReadAsArray())
+        finally:
+            gdal.PopErrorHandler()
+        if "libavcodec cannot be loaded" in str(messages):
+            pytest.skip("libavcodec is not installed")
+        assert f"TILI: HEVC is decoded with {decoder}" in messages
     np.testing.assert_array_equal(*results)
 
 

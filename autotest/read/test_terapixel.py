@@ -148,7 +148,7 @@ def test_advise_read(server):
     dataset = gdal.Open(server.url("photo.heif"))
     server.gets()
     dataset.AdviseRead(0, 0, 1024, 1024)
-    assert len(server.gets()) == 4  # 16 tiles, with an overview tile after every four
+    assert len(server.gets()) <= 4  # one for each row of tiles at most
     for y in range(0, 1024, 256):
         np.testing.assert_array_equal(
             dataset.ReadAsArray(0, y, 1024, 256), photo(2000, 1500)[:, y : y + 256, :1024]

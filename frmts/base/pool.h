@@ -32,4 +32,11 @@ void tili_pool_await(tili_pool *pool, uint64_t job);
 /* Runs jobs 0 to count - 1. */
 bool tili_run_jobs(unsigned workers, size_t count, tili_job run, void *context, tili_error *err);
 
+/* The same, but this thread only runs what the jobs hand to tili_on_owner. */
+bool tili_serve_jobs(unsigned workers, size_t count, tili_job run, void *context, tili_error *err);
+
+/* Within a job of tili_serve_jobs, has the thread that called that run the function, and waits.
+ * Anywhere else it just calls the function. */
+void tili_on_owner(void (*run)(void *argument), void *argument);
+
 #endif

@@ -151,7 +151,7 @@ static void prefetch_row_below(const uint8_t *row, tili_view view, size_t count)
     const uintptr_t below = (uintptr_t)row + (uintptr_t)(ROWS_AHEAD * view.stride);
     const size_t size = view.step > 0 && view.step <= 8 ? count * (size_t)view.step : 0;
     for (size_t at = 0; row && at < size; at += CACHE_LINE)
-        __builtin_prefetch((const void *)(below + at), 1); // NOLINT(performance-no-int-to-ptr)
+        TILI_PREFETCH_TO_WRITE((const void *)(below + at)); // NOLINT(performance-no-int-to-ptr)
 }
 
 static void copy_triple(const uint8_t *const from[3], ptrdiff_t from_step, size_t count,

@@ -2,10 +2,10 @@
 /* Uncompressed and generically compressed tiles ('unci'). */
 #include "codec/backend.h"
 #include "codec/compression.h"
+#include "codec/half.h"
 #include "codec/unci_layout.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <string.h>
 
 typedef struct decoder_state
@@ -79,13 +79,7 @@ static uint64_t get_sample(const tili_unci_layout *layout, const tili_unci_compo
 
 uint32_t tili_half_to_float_bits(uint64_t half)
 {
-    const int exponent = half >> 10 & 31, fraction = half & 1023;
-    const float magnitude = exponent == 31 ? (fraction ? NAN : INFINITY)
-                                           : ldexpf((float)(exponent ? fraction + 1024 : fraction),
-                                                    TILI_MAX(exponent, 1) - 25);
-    uint32_t bits;
-    memcpy(&bits, &magnitude, sizeof bits);
-    return bits | (uint32_t)(half >> 15) << 31;
+    return tili_float_bits(tili_half_to_float((uint16_t)half));
 }
 
 /* The general path: any packing, to big-endian samples of the output's size. */
@@ -96,7 +90,8 @@ static void unpack(const tili_unci_layout *layout, const tili_unci_component *co
                    size = layout->format.bytes / parts;
     const uint64_t sign =
         component->number == TILI_SIGNED ? UINT64_C(1) << (component->bits - 1) : 0;
-    const bool is_half = component->number == TILI_FLOAT && component->bits == 16;
+    const bool is_half = (component->number == TILI_FLOAT || parts == 2) &&
+                         component->bits / parts == 16 && size == 4;
     for (uint64_t y = 0; y < height; y++)
         for (uint64_t i = 0; i < width * parts; i++, out += size)
         {

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 #include "image/read.h"
 
-#include "base/pool.h"
 #include "image/validity.h"
 
 #include <stdlib.h>
@@ -29,6 +28,7 @@ struct tili_reader
     unsigned worker_count;
     bool chooses_decoder;
     uint64_t hevc_pixels;
+    bool serves_io;
 };
 
 static void prefer_libavcodec(tili_reader *reader)
@@ -46,7 +46,7 @@ tili_reader *tili_reader_create(unsigned threads, tili_hevc_decoder hevc, tili_e
         free(reader);
         return NULL;
     }
-    *reader = (tili_reader){workers, threads, hevc == TILI_HEVC_AUTO, 0};
+    *reader = (tili_reader){workers, threads, hevc == TILI_HEVC_AUTO, 0, false};
     if (hevc == TILI_HEVC_LIBAVCODEC)
         prefer_libavcodec(reader);
     return reader;
@@ -65,12 +65,28 @@ void tili_reader_destroy(tili_reader *reader)
     free(reader);
 }
 
+void tili_reader_serve_io(tili_reader *reader)
+{
+    reader->serves_io = true;
+}
+
 uint64_t tili_reader_decoded(const tili_reader *reader)
 {
     uint64_t total = 0;
     for (unsigned i = 0; i < reader->worker_count; i++)
         total += reader->workers[i].decoded;
     return total;
+}
+
+/* A reader only ever changes to libavcodec. */
+const char *tili_reader_hevc_library(const tili_reader *reader)
+{
+    const char *library = NULL;
+    for (unsigned i = 0; i < reader->worker_count; i++)
+        if (reader->workers[i].decoders.hevc_library &&
+            (!library || strcmp(library, "libde265") == 0))
+            library = reader->workers[i].decoders.hevc_library;
+    return library;
 }
 
 void tili_fill_view(tili_view view, uint32_t width, uint32_t height, tili_format format,
@@ -224,7 +240,8 @@ static bool run_batch(job_batch *batch, tili_error *err)
     if (ok && batch->reader)
     {
         choose_decoder(batch);
-        ok = tili_run_jobs(batch->reader->worker_count, batch->count, run_job, batch, err);
+        ok = (batch->reader->serves_io ? tili_serve_jobs : tili_run_jobs)(
+            batch->reader->worker_count, batch->count, run_job, batch, err);
     }
     batch->count = 0;
     return ok;

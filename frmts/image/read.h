@@ -3,6 +3,7 @@
 #ifndef TILI_IMAGE_READ_H
 #define TILI_IMAGE_READ_H
 
+#include "base/pool.h"
 #include "image/image.h"
 
 typedef enum tili_hevc_decoder
@@ -16,8 +17,15 @@ typedef enum tili_hevc_decoder
 tili_reader *tili_reader_create(unsigned threads, tili_hevc_decoder hevc, tili_error *err);
 void tili_reader_destroy(tili_reader *reader);
 
+/* From now on the calling thread decodes nothing while other threads can. It stays free to run
+ * what the file's callbacks hand to tili_on_owner. */
+void tili_reader_serve_io(tili_reader *reader);
+
 /* How many tiles the reader has decoded. */
 uint64_t tili_reader_decoded(const tili_reader *reader);
+
+/* The library that has decoded HEVC tiles, or NULL if there were none. */
+const char *tili_reader_hevc_library(const tili_reader *reader);
 
 typedef struct tili_request
 {

@@ -1,14 +1,11 @@
 // SPDX-License-Identifier: MIT
 // Reading a remote file in few requests: ranges are merged, fetched together and kept.
-//
-// GDAL's own cache serves only plain reads, which go one after the other and read ahead.
 #ifndef TILI_PLUGIN_IO_RANGE_CACHE_H
 #define TILI_PLUGIN_IO_RANGE_CACHE_H
 
-#include "common/core.h"
+#include "io/remote_file.h"
 
-#include <list>
-#include <unordered_map>
+#include <map>
 
 namespace tili
 {
@@ -19,28 +16,37 @@ class RangeCache
   public:
     static constexpr uint64_t CAPACITY = 64 << 20;
 
-    // The first `seen` bytes have been read from the handle, so GDAL holds them.
-    RangeCache(VSIVirtualHandle &handle, uint64_t fileSize, uint64_t seen);
+    // The first `seen` bytes have been read plainly, so GDAL holds them.
+    RangeCache(RemoteFile &file, uint64_t fileSize, uint64_t seen);
 
     // Keeps all of these ranges until the next fetch, even beyond CAPACITY.
-    bool Fetch(const tili_range *ranges, size_t count);
-    bool Read(uint64_t offset, uint8_t *data, size_t size);
+    bool Fetch(std::vector<tili_range> ranges, tili_error *err);
+
+    // False if a part of the range is not held. It never calls GDAL.
+    bool Copy(tili_range range, uint8_t *data);
+
+    // Fetches what is not held, and a little around it.
+    bool Read(tili_range range, uint8_t *data, tili_error *err);
 
   private:
-    struct Chunk
+    struct Piece
     {
-        uint64_t number;
-        std::string bytes;
+        Owned<uint8_t, free> bytes;
+        uint64_t size, lastUse;
     };
 
-    bool Touch(uint64_t number);
-    bool Download(const std::vector<tili_range> &runs);
-    void Keep(uint64_t offset, const std::string &bytes);
+    using Pieces = std::map<uint64_t, Piece>; // by offset; they never overlap
 
-    VSIVirtualHandle &m_handle;
-    uint64_t m_fileSize, m_seenChunks;
-    std::list<Chunk> m_chunks; // the last used first
-    std::unordered_map<uint64_t, std::list<Chunk>::iterator> m_index;
+    Pieces::iterator FirstEndingAfter(uint64_t offset);
+    std::vector<tili_range> Missing(std::vector<tili_range> ranges);
+    std::vector<tili_range> Bridged(const std::vector<tili_range> &runs);
+    bool Download(const std::vector<tili_range> &runs, bool heldByGdal, tili_error *err);
+    void Trim();
+
+    RemoteFile &m_file;
+    uint64_t m_fileSize, m_seen;
+    Pieces m_pieces;
+    uint64_t m_held = 0, m_fetches = 0;
 };
 
 } // namespace tili

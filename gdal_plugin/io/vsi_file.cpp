@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "io/vsi_file.h"
 
+#include "common/redact.h"
+
 #include <cerrno>
 #include <cinttypes>
 #include <utility>
@@ -14,18 +16,17 @@ std::unique_ptr<VsiFile> VsiFile::Open(const std::string &path, const char *acce
     FileHandle handle(VSIFOpenL(path.c_str(), access));
     if (handle)
         return std::make_unique<VsiFile>(std::move(handle), path, !EQUAL(access, "rb"));
-    CPLError(CE_Failure, CPLE_OpenFailed, "%s: %s", path.c_str(),
+    CPLError(CE_Failure, CPLE_OpenFailed, "%s: %s", Redacted(path).c_str(),
              errno ? VSIStrerror(errno) : "cannot open it");
     return nullptr;
 }
 
-// Makes a C callback of a member function.
-template <auto Member, typename... Arguments>
-static bool Callback(void *file, Arguments... arguments, tili_error *err)
+template <typename Work>
+static bool WithoutExceptions(const Work &work, tili_error *err)
 {
     try
     {
-        return (static_cast<VsiFile *>(file)->*Member)(arguments..., err);
+        return work();
     }
     catch (const std::bad_alloc &)
     {
@@ -37,12 +38,31 @@ static bool Callback(void *file, Arguments... arguments, tili_error *err)
     }
 }
 
+// Makes a C callback of a member function.
+template <auto Member, typename... Arguments>
+static bool Callback(void *file, Arguments... arguments, tili_error *err)
+{
+    return WithoutExceptions(
+        [&] { return (static_cast<VsiFile *>(file)->*Member)(arguments..., err); }, err);
+}
+
+template <typename Work>
+static bool OnCallingThread(const Work &work, tili_error *err)
+{
+    bool ok = false;
+    auto errand = [&] { ok = WithoutExceptions(work, err); };
+    tili_on_owner([](void *opaque) { (*static_cast<decltype(errand) *>(opaque))(); }, &errand);
+    return ok;
+}
+
 VsiFile::VsiFile(FileHandle handle, std::string path, bool writable)
     : m_handle(reinterpret_cast<VSIVirtualHandle *>(handle.release())), m_path(std::move(path)),
-      m_readsInParallel(!writable && VSIIsLocal(m_path.c_str()) && m_handle->HasPRead())
+      m_readsOnAnyThread(VSIIsLocal(m_path.c_str()) && m_handle->HasPRead()), m_isWritable(writable)
 {
+    if (!m_readsOnAnyThread && VSIHasOptimizedReadMultiRange(m_path.c_str()))
+        m_remote = std::make_unique<RemoteFile>(*m_handle, m_path);
     m_io.context = this;
-    m_io.size = m_handle->Seek(0, SEEK_END) == 0 ? m_handle->Tell() : 0;
+    MeasureAgain();
     m_io.read = [](void *file, uint64_t offset, void *data, size_t size, tili_error *err)
     { return Callback<&VsiFile::Read, uint64_t, void *, size_t>(file, offset, data, size, err); };
     m_io.write = [](void *file, uint64_t offset, const void *data, size_t size, tili_error *err)
@@ -58,6 +78,25 @@ VsiFile::~VsiFile()
     Close();
 }
 
+bool VsiFile::MayChange() const
+{
+    return Descriptor() >= 0 || STARTS_WITH(m_path.c_str(), "/vsimem/");
+}
+
+int VsiFile::Descriptor() const
+{
+    void *native = m_handle->GetNativeFileDescriptor();
+    return native ? static_cast<int>(reinterpret_cast<uintptr_t>(native)) : -1;
+}
+
+// A seek hands buffered writes to the system first.
+void VsiFile::MeasureAgain()
+{
+    const std::lock_guard<std::mutex> lock(m_lock);
+    if (m_handle->Seek(0, SEEK_END) == 0)
+        m_io.size = m_handle->Tell();
+}
+
 VSILFILE *VsiFile::Release()
 {
     return reinterpret_cast<VSILFILE *>(std::exchange(m_handle, nullptr));
@@ -70,43 +109,58 @@ bool VsiFile::Close()
 
 void VsiFile::BatchRemoteReads()
 {
-    if (!VSIHasOptimizedReadMultiRange(m_path.c_str()))
+    if (!m_remote || m_isWritable || m_ranges)
         return;
-    m_remote = std::make_unique<RangeCache>(*m_handle, m_io.size, m_seen);
+    m_remote->PinVersion(m_io.size);
+    m_ranges = std::make_unique<RangeCache>(*m_remote, m_io.size, m_seen);
     m_io.prefetch = [](void *file, const tili_range *ranges, size_t count, tili_error *err)
     { return Callback<&VsiFile::Prefetch, const tili_range *, size_t>(file, ranges, count, err); };
 }
 
-static bool FailDownload(tili_error *err)
+static bool FailRead(uint64_t offset, size_t size, tili_error *err)
 {
-    return tili_fail(
-        err, TILI_IO_FAILED,
-        "a download failed; check the connection, and that the server supports range requests");
+    return tili_fail(err, TILI_IO_FAILED, "cannot read %zu bytes at offset %" PRIu64, size, offset);
 }
 
 bool VsiFile::Read(uint64_t offset, void *data, size_t size, tili_error *err)
 {
-    bool ok;
-    if (m_readsInParallel)
-        ok = m_handle->PRead(data, size, offset) == size;
-    else
+    // PRead passes by the handle's buffer, so it also sees what others have written since.
+    if (m_readsOnAnyThread)
+        return (!m_hasBufferedWrites || Flush(err)) &&
+               (m_handle->PRead(data, size, offset) == size || FailRead(offset, size, err));
+    if (m_ranges)
     {
         const std::lock_guard<std::mutex> lock(m_lock);
-        if (m_remote)
-            return m_remote->Read(offset, static_cast<uint8_t *>(data), size) || FailDownload(err);
-        // Box headers are read a few bytes at a time, with short gaps between them.
-        if (offset <= m_seen + 1024)
-            m_seen = std::max(m_seen, offset + size);
-        ok = m_handle->Seek(offset, SEEK_SET) == 0 && m_handle->Read(data, 1, size) == size;
+        if (m_ranges->Copy({offset, size}, static_cast<uint8_t *>(data)))
+            return true;
     }
-    return ok ||
-           tili_fail(err, TILI_IO_FAILED, "cannot read %zu bytes at offset %" PRIu64, size, offset);
+    return OnCallingThread([&] { return ReadHandle(offset, data, size, err); }, err);
+}
+
+bool VsiFile::ReadHandle(uint64_t offset, void *data, size_t size, tili_error *err)
+{
+    const std::lock_guard<std::mutex> lock(m_lock);
+    auto *bytes = static_cast<uint8_t *>(data);
+    if (m_ranges)
+        return m_ranges->Read({offset, size}, bytes, err);
+    // Box headers are read a few bytes at a time, with short gaps between them.
+    if (offset <= m_seen + 1024)
+        m_seen = std::max(m_seen, offset + size);
+    if (m_remote)
+        return m_remote->ReadThroughCache({offset, size, bytes}, err);
+    return (m_handle->Seek(offset, SEEK_SET) == 0 && m_handle->Read(data, 1, size) == size) ||
+           FailRead(offset, size, err);
 }
 
 bool VsiFile::Prefetch(const tili_range *ranges, size_t count, tili_error *err)
 {
-    const std::lock_guard<std::mutex> lock(m_lock);
-    return m_remote->Fetch(ranges, count) || FailDownload(err);
+    return OnCallingThread(
+        [&]
+        {
+            const std::lock_guard<std::mutex> lock(m_lock);
+            return m_ranges->Fetch({ranges, ranges + count}, err);
+        },
+        err);
 }
 
 static bool FailWrite(tili_error *err)
@@ -119,6 +173,7 @@ bool VsiFile::Write(uint64_t offset, const void *data, size_t size, tili_error *
 {
     const std::lock_guard<std::mutex> lock(m_lock);
     errno = 0;
+    m_hasBufferedWrites = true;
     if (m_handle->Seek(offset, SEEK_SET) != 0 || m_handle->Write(data, 1, size) != size)
         return FailWrite(err);
     m_io.size = std::max(m_io.size, offset + size);
@@ -129,7 +184,19 @@ bool VsiFile::Flush(tili_error *err)
 {
     const std::lock_guard<std::mutex> lock(m_lock);
     errno = 0;
-    return m_handle->Flush() == 0 || FailWrite(err);
+    m_hasBufferedWrites = m_handle->Flush() != 0;
+    return !m_hasBufferedWrites || FailWrite(err);
+}
+
+bool VsiFile::Truncate(uint64_t size, tili_error *err)
+{
+    if (!Flush(err))
+        return false;
+    const std::lock_guard<std::mutex> lock(m_lock);
+    if (m_handle->Truncate(size) != 0)
+        return FailWrite(err);
+    m_io.size = size;
+    return true;
 }
 
 } // namespace tili

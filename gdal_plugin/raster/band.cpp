@@ -1,11 +1,40 @@
 // SPDX-License-Identifier: MIT
 #include "raster/band.h"
 
-#include "common/nodata.h"
 #include "raster/dataset.h"
+
+#include <algorithm>
 
 namespace tili
 {
+
+// A copy would clamp a nodata value that needs more bits than the coded samples have.
+static bool FillFits(const Storage *storage, tili_format format, unsigned bits)
+{
+    if (!storage || format.number != TILI_UNSIGNED || format.bytes > 2)
+        return true;
+    for (size_t at = 0; at + format.bytes <= storage->fill.size(); at += format.bytes)
+        if (tili_load_small(&storage->fill[at], format.bytes) >> bits)
+            return false;
+    return true;
+}
+
+// A block is a tile. But where many bands of a small image would fill the cache with padding, it
+// ends with the image, rounded up as GeoTIFF's blocks must be. An update stages whole tiles.
+static std::pair<uint32_t, uint32_t> BlockSizeOf(const tili_image *image, GDALAccess access)
+{
+    constexpr uint64_t MAX_PADDING_BYTES = 16 << 20;
+    const auto trimmed = [](uint32_t tile, uint32_t side)
+    { return static_cast<uint32_t>(std::min<uint64_t>(tile, tili_ceil_div(side, 16) * 16)); };
+    const uint32_t width = trimmed(image->tile_width, image->width),
+                   height = trimmed(image->tile_height, image->height);
+    const uint64_t padding =
+        tili_mul(uint64_t{image->tile_width} * image->tile_height - uint64_t{width} * height,
+                 uint64_t{image->planes} * image->format.channels * image->format.bytes);
+    if (access == GA_ReadOnly && padding > MAX_PADDING_BYTES)
+        return {width, height};
+    return {image->tile_width, image->tile_height};
+}
 
 Band::Band(Level &level, int number, const Slot &slot) : m_level(level), m_slot(slot)
 {
@@ -13,8 +42,9 @@ Band::Band(Level &level, int number, const Slot &slot) : m_level(level), m_slot(
     const Storage *storage = level.Root().Source().OwnStorage();
     poDS = &level;
     nBand = number;
-    nBlockXSize = static_cast<int>(image->tile_width);
-    nBlockYSize = static_cast<int>(image->tile_height);
+    const auto [blockWidth, blockHeight] = BlockSizeOf(image, level.GetAccess());
+    nBlockXSize = static_cast<int>(blockWidth);
+    nBlockYSize = static_cast<int>(blockHeight);
     eDataType = DataTypeOf(image->format);
     if (level.IsMask())
         return;
@@ -24,15 +54,10 @@ Band::Band(Level &level, int number, const Slot &slot) : m_level(level), m_slot(
     const unsigned bits = storage && storage->bits && slot.part == TILI_PART_IMAGE
                               ? storage->bits
                               : image->channels[slot.channel].bits;
-    if (bits < 8 * image->format.bytes)
+    if (bits < 8 * image->format.bytes && FillFits(storage, image->format, bits))
         GDALMajorObject::SetMetadataItem("NBITS", std::to_string(bits).c_str(), "IMAGE_STRUCTURE");
     if (eDataType == GDT_Byte && image->format.number == TILI_SIGNED)
         GDALMajorObject::SetMetadataItem("PIXELTYPE", "SIGNEDBYTE", "IMAGE_STRUCTURE");
-}
-
-bool Band::HasNodata()
-{
-    return NodataText(*this).has_value();
 }
 
 std::vector<Band *> Band::Siblings()
@@ -74,7 +99,8 @@ CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height
                                             bufferHeight, type, pixelSpace, lineSpace, extra);
     };
     if (direction == GF_Write)
-        return m_level.Admits(nBand, {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace})
+        return m_level.Admits(nBand, WindowOf(x, y, width, height),
+                              {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace})
                    ? generic()
                    : CE_Failure;
     if (!m_level.RefreshOverviews(x, y, width, height, bufferWidth, bufferHeight))
@@ -82,12 +108,21 @@ CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height
     return Guarded(CE_Failure,
                    [&]
                    {
+                       int tried = FALSE;
+                       const CPLErr status =
+                           bufferWidth < width && bufferHeight < height
+                               ? TryOverviewRasterIO(direction, x, y, width, height, data,
+                                                     bufferWidth, bufferHeight, type, pixelSpace,
+                                                     lineSpace, extra, &tried)
+                               : CE_None;
+                       if (tried)
+                           return status;
                        return m_level.Read({WindowOf(x, y, width, height),
                                             data,
                                             bufferWidth,
                                             bufferHeight,
                                             type,
-                                            {nBand},
+                                            {this},
                                             pixelSpace,
                                             lineSpace,
                                             0,
@@ -133,20 +168,24 @@ GDALRasterBand *Band::GetOverview(int index)
         });
 }
 
+// GDAL's GetMaskFlags may call GetMaskBand, which is then no sign that the mask will be read.
 int Band::GetMaskFlags()
 {
-    Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); });
-    return !mask                         ? GDALPamRasterBand::GetMaskFlags()
-           : mask->GetRasterCount() == 1 ? GMF_PER_DATASET
-                                         : 0;
+    if (Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); }))
+        return mask->GetRasterCount() == 1 ? GMF_PER_DATASET : 0;
+    GDALPamRasterBand::GetMaskBand();
+    return nMaskFlags;
 }
 
 GDALRasterBand *Band::GetMaskBand()
 {
-    Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); });
-    return !mask ? GDALPamRasterBand::GetMaskBand()
-                 : mask->GetRasterBand(
-                       mask->GetRasterCount() == 1 ? 1 : static_cast<int>(m_slot.plane) + 1);
+    if (Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); }))
+        return mask->GetRasterBand(
+            mask->GetRasterCount() == 1 ? 1 : static_cast<int>(m_slot.plane) + 1);
+    GDALRasterBand *made = GDALPamRasterBand::GetMaskBand();
+    if (nMaskFlags & GMF_NODATA)
+        m_level.NoteMaskUse();
+    return made;
 }
 
 int Band::IGetDataCoverageStatus(int x, int y, int width, int height, int stopAt, double *percent)

@@ -19,8 +19,6 @@ class Band : public GDALPamRasterBand
 
     Level &Owner() const { return m_level; }
 
-    bool HasNodata();
-
     // The bands whose samples are in the same tiles, this one included.
     std::vector<Band *> Siblings();
 

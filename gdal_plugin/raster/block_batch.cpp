@@ -4,13 +4,13 @@
 #include "raster/band.h"
 #include "raster/dataset.h"
 
+#include <algorithm>
 #include <cstring>
 
 namespace tili
 {
 
-// The rest of the cache holds the blocks that the reader has not used yet.
-BlockBatch::BlockBatch(Level &level) : m_level(level), m_room(GDALGetCacheMax64() / 2) {}
+BlockBatch::BlockBatch(const CachedRead *reading) : m_reading(reading) {}
 
 BlockBatch::~BlockBatch()
 {
@@ -33,9 +33,17 @@ static bool IsPresent(Band &band, int column, int row)
     return cached || (updater && updater->Stage().Has(band, column, row));
 }
 
+// A band that nobody has asked for yet comes along if the cache can keep it.
+bool BlockBatch::Takes(Band &sibling) const
+{
+    if (m_reading && (m_reading->keepsOtherChannels || m_reading->wanted[sibling.GetBand()]))
+        return true;
+    return !m_reading && m_bytes + BlockBytes(sibling) <= GDALGetCacheMax64() / 2;
+}
+
 uint8_t *BlockBatch::Reserve(Band &band, int column, int row)
 {
-    if (m_room < BlockBytes(band) || IsPresent(band, column, row))
+    if (!Takes(band) || IsPresent(band, column, row))
         return nullptr;
     GDALRasterBlock *&block = m_blocks.emplace_back(nullptr);
     block = band.GetLockedBlockRef(column, row, TRUE);
@@ -44,7 +52,7 @@ uint8_t *BlockBatch::Reserve(Band &band, int column, int row)
         m_blocks.pop_back();
         return nullptr;
     }
-    m_room -= BlockBytes(band);
+    m_bytes += BlockBytes(band);
     return static_cast<uint8_t *>(block->GetDataRef());
 }
 
@@ -54,53 +62,62 @@ void BlockBatch::AddTile(Band &band, int column, int row, void *data)
     const tili_rect window =
         tili_window_in_tile(image, {0, 0, image->width, image->height}, column, row);
     std::vector<uint8_t *> &channels = m_channels.emplace_back(image->format.channels);
+    int width = 0, height = 0;
+    band.GetBlockSize(&width, &height);
+    const bool hasPadding = uint64_t{window.width} * window.height < uint64_t{1} * width * height;
     for (Band *sibling : band.Siblings())
     {
         uint8_t *block = data && sibling == &band ? static_cast<uint8_t *>(data)
                                                   : Reserve(*sibling, column, row);
-        if (block && (window.width < image->tile_width || window.height < image->tile_height))
+        if (block && hasPadding)
             memset(block, 0, BlockBytes(*sibling));
         channels[sibling->Where().channel] = block;
     }
     const ptrdiff_t step = image->format.bytes;
     m_requests.push_back(
-        {image, band.Where().plane, window, {channels.data(), 0, step, step * image->tile_width}});
+        {image, band.Where().plane, window, {channels.data(), 0, step, step * width}});
 }
 
-void BlockBatch::AddFollowing(Band &band, int column, int row, tili_rect window,
-                              const std::vector<int> &bands)
+// GDAL goes through the window band by band, or else the bands share their tiles.
+void BlockBatch::AddFollowing(Band &band, int column, int row)
 {
     constexpr size_t MAX_TILES = 256, MAX_LOOKS = 4096;
-    const tili_image *image = band.Image();
-    const tili_rect tiles = tili_tiles_in(image, window);
-    if (tili_intersect(tiles, column, row, 1, 1).width == 0)
+    const std::vector<Band *> &bands = m_reading->bands;
+    const tili_rect own = tili_tiles_in(band.Image(), m_reading->window);
+    if (m_reading->skipsTiles || tili_intersect(own, column, row, 1, 1).width == 0)
         return;
-    const uint64_t first = uint64_t{row - tiles.y} * tiles.width + (column - tiles.x);
+    const int64_t room = BlockHold::Capacity() / 4;
+    const uint64_t current = uint64_t{row - own.y} * own.width + (column - own.x);
     size_t looks = 0;
-    for (uint64_t at = first; at < uint64_t{tiles.width} * tiles.height; at++)
-        for (const int number : bands)
+    for (auto each = std::find(bands.begin(), bands.end(), &band); each != bands.end(); ++each)
+    {
+        Band &other = **each;
+        const bool sharesTiles =
+            other.Image() == band.Image() && other.Where().plane == band.Where().plane;
+        const tili_rect tiles = tili_tiles_in(other.Image(), m_reading->window);
+        for (uint64_t at = sharesTiles ? current + 1 : 0; at < uint64_t{tiles.width} * tiles.height;
+             at++)
         {
-            Band &other = m_level.BandAt(number);
-            if (m_requests.size() == MAX_TILES || looks++ == MAX_LOOKS ||
-                m_room < BlockBytes(other) * other.Image()->format.channels)
+            if (m_requests.size() == MAX_TILES || looks++ == MAX_LOOKS || m_bytes >= room)
                 return;
-            const bool isFirstTile =
-                at == first && other.Image() == image && other.Where().plane == band.Where().plane;
-            const bool sameGrid = other.Image()->tile_width == image->tile_width &&
-                                  other.Image()->tile_height == image->tile_height;
             const auto x = static_cast<int>(tiles.x + at % tiles.width),
                        y = static_cast<int>(tiles.y + at / tiles.width);
-            if (!isFirstTile && sameGrid && !IsPresent(other, x, y))
+            if (!IsPresent(other, x, y))
                 AddTile(other, x, y);
         }
+    }
 }
 
-bool BlockBatch::Decode()
+bool BlockBatch::Decode(tili_reader *reader, tili_error *err)
 {
-    const Container &source = m_level.Root().Source();
-    tili_error err{};
-    m_filled = tili_read_many(source.Reader(), m_requests.data(), m_requests.size(), &err);
-    return m_filled || Report(err, source.Path());
+    m_filled = tili_read_many(reader, m_requests.data(), m_requests.size(), err);
+    return m_filled;
+}
+
+void BlockBatch::HandTo(BlockHold &hold) const
+{
+    for (GDALRasterBlock *block : m_blocks)
+        hold.Add(*block->GetBand(), block->GetXOff(), block->GetYOff());
 }
 
 } // namespace tili

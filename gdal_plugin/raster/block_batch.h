@@ -13,7 +13,8 @@ namespace tili
 class BlockBatch
 {
   public:
-    explicit BlockBatch(Level &level);
+    // `reading` is null if a block is asked for on its own.
+    explicit BlockBatch(const CachedRead *reading);
 
     // Drops the blocks that were not filled, which must not stay in the cache.
     ~BlockBatch();
@@ -23,18 +24,19 @@ class BlockBatch
     // Adds the channels of a band's tile that are not cached. With `data`, the band's goes there.
     void AddTile(Band &band, int column, int row, void *data = nullptr);
 
-    // Adds the tiles that a read of these bands will need next, while the cache has room.
-    void AddFollowing(Band &band, int column, int row, tili_rect window,
-                      const std::vector<int> &bands);
+    // Adds the tiles that the request will need after this one.
+    void AddFollowing(Band &band, int column, int row);
 
-    bool Decode();
+    bool Decode(tili_reader *reader, tili_error *err);
+    void HandTo(BlockHold &hold) const;
 
   private:
+    bool Takes(Band &sibling) const;
     uint8_t *Reserve(Band &band, int column, int row);
 
-    Level &m_level;
-    int64_t m_room;                          // bytes
+    const CachedRead *m_reading;
     std::vector<GDALRasterBlock *> m_blocks; // locked
+    int64_t m_bytes = 0;
     std::deque<std::vector<uint8_t *>> m_channels;
     std::vector<tili_request> m_requests;
     bool m_filled = false;

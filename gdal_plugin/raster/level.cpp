@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "raster/level.h"
 
+#include "common/redact.h"
 #include "raster/band.h"
 #include "raster/block_batch.h"
 #include "raster/dataset.h"
+#include "raster/direct_read.h"
 
 #include <algorithm>
-#include <map>
 #include <set>
 #include <utility>
 
@@ -44,6 +45,8 @@ bool Level::FlushBands()
 
 void Level::AddBands(const std::vector<Slot> &slots)
 {
+    if (!m_root.Source().File().ReadsOnAnyThread())
+        tili_reader_serve_io(m_root.Source().Reader());
     const tili_image *image = ImageOf(slots[0]);
     nRasterXSize = static_cast<int>(image->width);
     nRasterYSize = static_cast<int>(image->height);
@@ -91,12 +94,13 @@ bool Level::HasBlankTiles() const
 
 Level *Level::Mask()
 {
-    if (std::exchange(m_maskIsKnown, true) || IsMask())
+    if (m_mask || IsMask())
         return m_mask.get();
     const Container &source = m_root.Source();
     uint32_t planes = source.Image(m_index, TILI_PART_MASK) ? 1 : 0;
     // Our own files say whether they have a mask, so that SPARSE_OK never changes validity.
     if (!planes && !source.OwnStorage() && eAccess == GA_ReadOnly &&
+        !std::exchange(m_blanksAreKnown, true) &&
         BandAt(nBands).GetColorInterpretation() != GCI_AlphaBand && HasBlankTiles())
     {
         tili_error err{};
@@ -116,117 +120,134 @@ Level *Level::Mask()
     return m_mask.get();
 }
 
+Level &Level::RootLevel() const
+{
+    return m_root;
+}
+
+// GDAL makes the masks of an overview's bands from this item.
+const char *Level::GetMetadataItem(const char *name, const char *domain)
+{
+    const bool isRoots =
+        m_index > 0 && !IsMask() && name && (!domain || !*domain) && EQUAL(name, "NODATA_VALUES");
+    return isRoots ? m_root.GetMetadataItem(name, domain)
+                   : LayerHolder::GetMetadataItem(name, domain);
+}
+
+// Reports how a decoding went.
+bool Level::Conclude(bool ok, const tili_error &err)
+{
+    const char *library = tili_reader_hevc_library(m_root.Source().Reader());
+    if (library && std::exchange(RootLevel().m_hevcLibrary, library) != library)
+    {
+        CPLDebug(DRIVER_NAME, "HEVC is decoded with %s", library);
+        if (EQUAL(CPLGetConfigOption("TILI_HEVC_DECODER", ""), "LIBAVCODEC") &&
+            !EQUAL(library, "libavcodec"))
+            CPLError(CE_Warning, CPLE_NotSupported,
+                     "TILI_HEVC_DECODER=LIBAVCODEC, but libavcodec cannot be loaded; using "
+                     "libde265. Install FFmpeg's libavcodec, or build the plugin with it");
+    }
+    return ok || Report(err, Redacted(m_root.Source().Path()));
+}
+
 bool Level::ReadBlock(Band &band, int column, int row, void *data)
 {
     if (Updater *updater = m_root.Updating(); updater && updater->Stage().Has(band, column, row))
         return updater->Stage().Get(band, column, row, data);
-    BlockBatch batch(*this);
+    BlockBatch batch(m_reading);
     batch.AddTile(band, column, row, data);
-    if (m_request)
-        batch.AddFollowing(band, column, row, m_request->window, m_request->bands);
-    return batch.Decode();
+    if (m_reading)
+        batch.AddFollowing(band, column, row);
+    tili_error err{};
+    if (!Conclude(batch.Decode(m_root.Source().Reader(), &err), err))
+        return false;
+    if (std::optional<BlockHold> &hold = RootLevel().m_hold)
+    {
+        hold->Add(band, column, row);
+        batch.HandTo(*hold);
+    }
+    return true;
 }
 
-// The cache is the better way if tiles would be decoded again: for a window's neighbours, for other
-// channels, or for a nodata mask.
-bool Level::SuitsDirectRead(const Request &request)
+// The cache costs a copy and fresh memory. It pays if it can keep tiles that would be decoded
+// again: for a window's neighbours, for other channels, or for a mask that is made of the pixels.
+bool Level::SuitsDirectRead(const ReadRequest &request, const Footprint &footprint) const
 {
     constexpr uint64_t MIN_TILES = 8;
-    const tili_rect window = request.window;
-    if (m_root.HasUnsavedPixels() || window.width != static_cast<uint32_t>(request.width) ||
-        window.height != static_cast<uint32_t>(request.height))
+    const Level &root = RootLevel();
+    if (request.Resamples() || m_root.HasUnsavedPixels() || root.m_hold)
         return false;
-    if (request.extra->eResampleAlg != GRIORA_NearestNeighbour &&
-        request.extra->bFloatingPointWindowValidity)
-        return false;
-    const std::set<int> wanted(request.bands.begin(), request.bands.end());
-    const bool fitsCache = tili_mul(uint64_t{window.width} * window.height,
-                                    wanted.size() * GDALGetDataTypeSizeBytes(request.type)) <
-                           static_cast<uint64_t>(GDALGetCacheMax64()) / 2;
-    const auto isAligned = [](uint32_t start, uint32_t size, uint32_t tile, uint32_t total)
-    { return start % tile == 0 && (size % tile == 0 || start + size == total); };
-    std::map<std::pair<tili_image *, uint32_t>, unsigned> channels;
-    for (const int number : wanted)
-    {
-        Band &band = BandAt(number);
-        if (band.GetRasterDataType() != request.type || (fitsCache && band.HasNodata()))
-            return false;
-        channels[{band.Image(), band.Where().plane}]++;
-    }
-    for (const auto &[where, count] : channels)
-    {
-        const tili_image *image = where.first;
-        const tili_rect tiles = tili_tiles_in(image, window);
-        const bool whole = count == image->format.channels &&
-                           isAligned(window.x, window.width, image->tile_width, image->width) &&
-                           isAligned(window.y, window.height, image->tile_height, image->height);
-        if (fitsCache && (!whole || uint64_t{tiles.width} * tiles.height < MIN_TILES))
-            return false;
-    }
-    return wanted.size() == request.bands.size();
+    const auto cache = static_cast<uint64_t>(GDALGetCacheMax64());
+    if (footprint.windowBytes >= cache / 2 || footprint.blockBytes > cache)
+        return true;
+    return footprint.isAligned && footprint.wantsAllChannels && footprint.tiles >= MIN_TILES &&
+           !root.m_masksAreRead;
 }
 
-CPLErr Level::ReadDirectly(const Request &request)
+static bool Contains(tili_rect outer, tili_rect inner)
 {
-    std::map<std::pair<tili_part, uint32_t>, std::vector<uint8_t *>> pointers;
-    for (size_t i = 0; i < request.bands.size(); i++)
-    {
-        const Slot &slot = BandAt(request.bands[i]).Where();
-        std::vector<uint8_t *> &channels = pointers[{slot.part, slot.plane}];
-        channels.resize(ImageOf(slot)->format.channels);
-        channels[slot.channel] =
-            static_cast<uint8_t *>(request.data) + static_cast<GSpacing>(i) * request.bandSpace;
-    }
-    const GDALProgressFunc progress = request.extra->pfnProgress;
-    const tili_rect window = request.window;
-    const uint32_t rowsPerStep = 8 * BandAt(request.bands[0]).Image()->tile_height;
-    for (uint32_t done = 0; done < window.height;)
-    {
-        const uint32_t rows =
-            std::min(window.height - done,
-                     progress ? rowsPerStep - (window.y + done) % rowsPerStep : window.height);
-        std::vector<tili_request> parts;
-        parts.reserve(pointers.size());
-        for (const auto &[where, channels] : pointers)
-            parts.push_back(
-                {ImageOf({where.first, where.second, 0}),
-                 where.second,
-                 {window.x, window.y + done, window.width, rows},
-                 tili_view_at({channels.data(), 0, request.pixelSpace, request.lineSpace}, 0,
-                              done)});
-        done += rows;
-        tili_error err{};
-        if (tili_read_many(m_root.Source().Reader(), parts.data(), parts.size(), &err) &&
-            (!progress ||
-             progress(static_cast<double>(done) / window.height, "",
-                      request.extra->pProgressData) ||
-             tili_fail(&err, TILI_CANCELLED, "the read was cancelled")))
-            continue;
-        Report(err, m_root.Source().Path());
-        return CE_Failure;
-    }
-    return CE_None;
+    const tili_rect shared = tili_intersect(outer, inner.x, inner.y, inner.width, inner.height);
+    return shared.width == inner.width && shared.height == inner.height;
 }
 
-CPLErr Level::Read(const Request &request, const std::function<CPLErr()> &generic)
+static CachedRead CachedReadOf(const ReadRequest &request, const Footprint &footprint,
+                               int bandCount)
 {
-    if (SuitsDirectRead(request))
-        return ReadDirectly(request);
-    // So coarse a sampling passes over some of the window's tiles.
-    const tili_image *image = BandAt(request.bands[0]).Image();
-    const bool skipsTiles = request.window.width / request.width >= image->tile_width ||
-                            request.window.height / request.height >= image->tile_height;
-    // GDAL may come back here for each block of a request, which is still the one to decode for.
-    const Request *outer = m_request;
-    const tili_rect window = request.window,
-                    shared = outer ? tili_intersect(outer->window, window.x, window.y, window.width,
-                                                    window.height)
-                                   : tili_rect{};
-    if (shared.width != window.width || shared.height != window.height)
-        m_request = skipsTiles ? nullptr : &request;
+    const tili_image *image = request.bands[0]->Image();
+    const bool fitsCache = footprint.allBlockBytes <= static_cast<uint64_t>(GDALGetCacheMax64());
+    // A kernel also reads the mask, which may be made of other bands.
+    const bool readsOthers = request.Resamples() &&
+                             request.extra->eResampleAlg != GRIORA_NearestNeighbour &&
+                             request.bands[0]->GetMaskFlags() & GMF_PER_DATASET;
+    CachedRead reading = {request.window, request.bands, std::vector<bool>(bandCount + 1),
+                          fitsCache || readsOthers,
+                          request.window.width / request.width >= image->tile_width ||
+                              request.window.height / request.height >= image->tile_height};
+    for (Band *band : request.bands)
+        reading.wanted[band->GetBand()] = true;
+    return reading;
+}
+
+CPLErr Level::ReadThroughCache(const ReadRequest &request, const Footprint &footprint,
+                               const std::function<CPLErr()> &generic)
+{
+    // GDAL comes back here for each band and each part of a request, and for a kernel's margins.
+    const CachedRead *outer = m_reading;
+    const bool isPart = outer && outer->wanted[request.bands[0]->GetBand()];
+    if (isPart && !outer->skipsTiles && Contains(outer->window, request.window))
+        return generic();
+    CachedRead reading = isPart ? *outer : CachedReadOf(request, footprint, nBands);
+    reading.window = request.window;
+    reading.keepsOtherChannels = outer ? outer->keepsOtherChannels : reading.keepsOtherChannels;
+    reading.skipsTiles = reading.skipsTiles && (!isPart || request.Resamples());
+
+    std::optional<BlockHold> &hold = RootLevel().m_hold;
+    const bool isOutermost = !hold;
+    std::optional<RedactedErrors> redacts;
+    if (isOutermost)
+    {
+        redacts.emplace(m_root.Source().Path());
+        hold.emplace();
+    }
+    m_reading = &reading;
     const CPLErr status = Guarded(CE_Failure, generic);
-    m_request = outer;
+    m_reading = outer;
+    if (isOutermost)
+        hold.reset();
     return status;
+}
+
+CPLErr Level::Read(const ReadRequest &request, const std::function<CPLErr()> &generic)
+{
+    const std::vector<BandGroup> groups = GroupsOf(request);
+    const Footprint footprint = FootprintOf(request, groups);
+    if (!SuitsDirectRead(request, footprint))
+        return ReadThroughCache(request, footprint, generic);
+    CPLDebug(DRIVER_NAME, "decoding " CPL_FRMT_GUIB " tiles past the block cache",
+             static_cast<GUIntBig>(footprint.tiles));
+    tili_error err{};
+    return ErrorUnless(
+        Conclude(ReadDirectly(m_root.Source().Reader(), request, groups, &err), err));
 }
 
 bool Level::RefreshOverviews(int x, int y, int width, int height, int bufferWidth, int bufferHeight)
@@ -245,10 +266,17 @@ bool Level::RefreshOverviews(int x, int y, int width, int height, int bufferWidt
                    });
 }
 
-bool Level::Admits(int number, const PixelBuffer &pixels)
+bool Level::Admits(int number, tili_rect window, const PixelBuffer &pixels)
 {
     return m_root.TakesPixels() &&
-           Guarded(false, [&] { return m_root.Updating()->CheckFits(BandAt(number), pixels); });
+           Guarded(false,
+                   [&]
+                   {
+                       if (!m_root.Updating()->CheckFits(BandAt(number), pixels))
+                           return false;
+                       (void)window;
+                       return true;
+                   });
 }
 
 CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
@@ -266,38 +294,34 @@ CPLErr Level::IRasterIO(GDALRWFlag direction, int x, int y, int width, int heigh
     {
         // GDAL may fill the blocks of all bands without a call of their IRasterIO.
         for (int i = 0; i < bandCount; i++)
-            if (!Admits(bands[i], {static_cast<uint8_t *>(data) + i * bandSpace, bufferWidth,
-                                   bufferHeight, type, pixelSpace, lineSpace}))
+            if (!Admits(bands[i], WindowOf(x, y, width, height),
+                        {static_cast<uint8_t *>(data) + i * bandSpace, bufferWidth, bufferHeight,
+                         type, pixelSpace, lineSpace}))
                 return CE_Failure;
         return generic();
     }
     if (!RefreshOverviews(x, y, width, height, bufferWidth, bufferHeight))
         return CE_Failure;
-    return Guarded(CE_Failure,
-                   [&]
-                   {
-                       if (bufferWidth < width && bufferHeight < height)
-                       {
-                           int tried = FALSE;
-                           const CPLErr status = TryOverviewRasterIO(
-                               direction, x, y, width, height, data, bufferWidth, bufferHeight,
-                               type, bandCount, bands, pixelSpace, lineSpace, bandSpace, extra,
-                               &tried);
-                           if (tried)
-                               return status;
-                       }
-                       return Read({WindowOf(x, y, width, height),
-                                    data,
-                                    bufferWidth,
-                                    bufferHeight,
-                                    type,
-                                    {bands, bands + bandCount},
-                                    pixelSpace,
-                                    lineSpace,
-                                    bandSpace,
-                                    extra},
-                                   generic);
-                   });
+    return Guarded(
+        CE_Failure,
+        [&]
+        {
+            if (bufferWidth < width && bufferHeight < height)
+            {
+                int tried = FALSE;
+                const CPLErr status = TryOverviewRasterIO(
+                    direction, x, y, width, height, data, bufferWidth, bufferHeight, type,
+                    bandCount, bands, pixelSpace, lineSpace, bandSpace, extra, &tried);
+                if (tried)
+                    return status;
+            }
+            std::vector<Band *> wanted(bandCount);
+            for (int i = 0; i < bandCount; i++)
+                wanted[i] = &BandAt(bands[i]);
+            return Read({WindowOf(x, y, width, height), data, bufferWidth, bufferHeight, type,
+                         std::move(wanted), pixelSpace, lineSpace, bandSpace, extra},
+                        generic);
+        });
 }
 
 CPLErr Level::AdviseRead(int x, int y, int width, int height, int bufferWidth, int bufferHeight,

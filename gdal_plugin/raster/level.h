@@ -5,7 +5,9 @@
 
 #include "encode/write_check.h"
 #include "file/container.h"
+#include "raster/block_hold.h"
 #include "raster/layer_holder.h"
+#include "raster/read_request.h"
 
 #include <functional>
 
@@ -14,6 +16,16 @@ namespace tili
 
 class Band;
 class Dataset;
+
+// A request that GDAL is serving from a level's blocks.
+struct CachedRead
+{
+    tili_rect window;
+    std::vector<Band *> bands;
+    std::vector<bool> wanted; // the same bands, by number
+    bool keepsOtherChannels;  // the cache has room for the rest of their tiles
+    bool skipsTiles;          // its sampling is so coarse that it passes over some
+};
 
 class Level : public LayerHolder
 {
@@ -44,26 +56,19 @@ class Level : public LayerHolder
     bool RefreshOverviews(int x, int y, int width, int height, int bufferWidth, int bufferHeight);
 
     // Before a write to a band. False after an error.
-    bool Admits(int number, const PixelBuffer &pixels);
+    bool Admits(int number, tili_rect window, const PixelBuffer &pixels);
 
     // Decodes a block into `data`. With it, and in parallel, the other channels of its tile and
     // the next tiles of the request under way go into GDAL's block cache.
     bool ReadBlock(Band &band, int column, int row, void *data);
 
     // Every read of this level's pixels ends here. `generic` is GDAL's way through the blocks.
-    struct Request
-    {
-        tili_rect window;
-        void *data;
-        int width, height;
-        GDALDataType type;
-        std::vector<int> bands;
-        GSpacing pixelSpace, lineSpace, bandSpace;
-        GDALRasterIOExtraArg *extra;
-    };
+    CPLErr Read(const ReadRequest &request, const std::function<CPLErr()> &generic);
 
-    CPLErr Read(const Request &request, const std::function<CPLErr()> &generic);
+    // From now on, pixels that a mask is made of stay in the cache for it.
+    void NoteMaskUse() { RootLevel().m_masksAreRead = true; }
 
+    const char *GetMetadataItem(const char *name, const char *domain) override;
     CPLErr AdviseRead(int x, int y, int width, int height, int bufferWidth, int bufferHeight,
                       GDALDataType type, int bandCount, int *bands, StringList options) override;
 
@@ -87,15 +92,23 @@ class Level : public LayerHolder
 
   private:
     bool HasBlankTiles() const;
-    bool SuitsDirectRead(const Request &request);
-    CPLErr ReadDirectly(const Request &request);
+    Level &RootLevel() const;
+    bool SuitsDirectRead(const ReadRequest &request, const Footprint &footprint) const;
+    CPLErr ReadThroughCache(const ReadRequest &request, const Footprint &footprint,
+                            const std::function<CPLErr()> &generic);
+    bool Conclude(bool ok, const tili_error &err);
 
     Dataset &m_root;
     unsigned m_index = 0;
-    const Request *m_request = nullptr; // under way
+    const CachedRead *m_reading = nullptr;
+
+    // Only the root's count.
+    std::optional<BlockHold> m_hold; // while any level has a CachedRead
+    bool m_masksAreRead = false;
+    std::string m_hevcLibrary; // that was last reported
 
     Level *m_maskOf = nullptr;
-    bool m_maskIsKnown = false;
+    bool m_blanksAreKnown = false;
     Owned<tili_image, tili_image_destroy> m_coverage; // the mask, where blank tiles make it
     std::unique_ptr<Level> m_mask;
 };
