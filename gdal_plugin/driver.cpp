@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 // Registration.
+#include "common/system.h"
 #include "create/create_copy.h"
 #include "create/staged_dataset.h"
 #include "encode/options.h"
@@ -7,7 +8,7 @@
 #include "open.h"
 #include "vector/regions.h"
 
-extern "C" __attribute__((visibility("default"))) void GDALRegister_TILI();
+extern "C" TILI_EXPORT void GDALRegister_TILI();
 
 static std::string DataTypeNames()
 {
@@ -36,7 +37,7 @@ static void RefuseVectorTranslation(GDALDriver &driver)
 
 void GDALRegister_TILI()
 {
-    if (!tili::FitsHost(__builtin_return_address(0)) || GDALGetDriverByName(tili::DRIVER_NAME))
+    if (!tili::FitsHost(TILI_CALLER()) || GDALGetDriverByName(tili::DRIVER_NAME))
         return;
     auto *driver = new GDALDriver;
     driver->SetDescription(tili::DRIVER_NAME);

@@ -4,6 +4,8 @@
 #ifndef TILI_BASE_ERROR_H
 #define TILI_BASE_ERROR_H
 
+#include "base/compiler.h"
+
 #include <stdbool.h>
 
 typedef enum tili_status
@@ -28,12 +30,10 @@ typedef struct tili_error
     char message[512];
 } tili_error;
 
-void tili_error_set(tili_error *err, tili_status status, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+void tili_error_set(tili_error *err, tili_status status, const char *format, ...) TILI_PRINTF(3, 4);
 
 /* Puts "<context>: " before the message. */
-void tili_error_prefix(tili_error *err, const char *format, ...)
-    __attribute__((format(printf, 2, 3)));
+void tili_error_prefix(tili_error *err, const char *format, ...) TILI_PRINTF(2, 3);
 
 /* Both evaluate to false, for `return tili_fail(...)`. Macros let static analysis see that. */
 #define tili_fail(...) (tili_error_set(__VA_ARGS__), false)

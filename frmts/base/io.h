@@ -25,6 +25,10 @@ typedef struct tili_io
     /* For writing. `flush` hands all earlier writes to the operating system. */
     bool (*write)(void *context, uint64_t offset, const void *data, size_t size, tili_error *err);
     bool (*flush)(void *context, tili_error *err);
+
+    /* For commits. `sync` returns once all earlier writes would outlast a power cut. */
+    bool (*sync)(void *context, tili_error *err);
+    bool (*truncate)(void *context, uint64_t size, tili_error *err);
 } tili_io;
 
 /* Fails if the range lies beyond the end of the file. */

@@ -138,6 +138,12 @@ tili_image *tili_forward(tili_image *image, tili_rect *window, tili_view *view)
     return image;
 }
 
+bool tili_locate_tile(const tili_image *image, const tili_tile *tile, tili_range_list *ranges,
+                      tili_error *err)
+{
+    return tili_item_locate(image->heif, tile->item, tile->range, ranges, err);
+}
+
 bool tili_load_tile(tili_image *image, uint64_t index, const tili_tile *tile, tili_buffer *out,
                     tili_error *err)
 {

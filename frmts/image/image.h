@@ -137,6 +137,10 @@ static inline uint64_t tili_tile_index(const tili_image *image, uint32_t plane, 
     return ((uint64_t)plane * image->rows + row) * image->columns + column;
 }
 
+/* Adds the ranges of the file that tili_load_tile reads for a coded tile. */
+bool tili_locate_tile(const tili_image *image, const tili_tile *tile, tili_range_list *ranges,
+                      tili_error *err);
+
 /* Adds the bytes of a coded tile of a stored image to `out`. */
 bool tili_load_tile(tili_image *image, uint64_t index, const tili_tile *tile, tili_buffer *out,
                     tili_error *err);

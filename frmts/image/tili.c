@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /* A 'tili' item. Its offset table is read in pages, on demand. */
+#include "base/system.h"
 #include "image/kind.h"
 #include "image/tiling.h"
 
 #include <inttypes.h>
-#include <pthread.h>
 #include <stdlib.h>
 
 enum
@@ -24,7 +24,7 @@ typedef struct tiled_image
     tili_image image;
     tili_tiling tiling;
 
-    pthread_mutex_t lock; /* guards all below */
+    tili_lock lock; /* guards all below */
     table_page pages[CACHED_PAGES];
     uint64_t *boundaries; /* sorted offsets, loaded only if sizes must be inferred */
     size_t boundary_count;
@@ -154,11 +154,11 @@ static bool locate(tili_image *image, uint64_t index, tili_tile *tile, tili_erro
 {
     tiled_image *tiled = (tiled_image *)image;
     const tili_table_format *table = &tiled->tiling.table;
-    pthread_mutex_lock(&tiled->lock);
+    tili_lock_acquire(&tiled->lock);
     const bool ok = read_entry(tiled, index, &tile->state, &tile->range, err) &&
                     (tile->state != TILI_TILE_CODED || table->size_bytes ||
                      infer_size(tiled, index, &tile->range, err));
-    pthread_mutex_unlock(&tiled->lock);
+    tili_lock_release(&tiled->lock);
     if (ok && tile->state == TILI_TILE_COARSER && image->lost_coarser)
         return tili_fail(err, TILI_DAMAGED,
                          "it takes its pixels from an overview that cannot be read");
@@ -175,9 +175,9 @@ static bool list_index(tili_image *image, uint64_t index, tili_range_list *range
 {
     tiled_image *tiled = (tiled_image *)image;
     const uint64_t page = index / PAGE_ENTRIES;
-    pthread_mutex_lock(&tiled->lock);
+    tili_lock_acquire(&tiled->lock);
     const bool held = holds_page(&tiled->pages[page % CACHED_PAGES], page);
-    pthread_mutex_unlock(&tiled->lock);
+    tili_lock_release(&tiled->lock);
     return held || tili_item_locate(image->heif, image->item,
                                     page_range(&tiled->tiling.table, page), ranges, err);
 }
@@ -244,7 +244,7 @@ static bool open_tili(tili_image *image, tili_opening opening, tili_error *err)
 {
     tiled_image *tiled = (tiled_image *)image;
     tili_coding *coding = &tiled->tiling.coding;
-    tiled->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    tiled->lock = (tili_lock)TILI_LOCK_INIT;
     if (!tili_item_size(image->heif, image->item->id, &image->width, &image->height, err) ||
         !tili_parse_tiling(image->heif, image->item, &tiled->tiling, err) ||
         !count_tiles(tiled, err))

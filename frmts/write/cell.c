@@ -82,21 +82,29 @@ static tili_samples samples_of(const tili_plan *plan, uint8_t *cell, tili_part p
                           number};
 }
 
-tili_encoder *tili_worker_encoder(tili_cell_worker *worker, const tili_plan *plan, tili_part part,
-                                  bool as_grid, tili_error *err)
+tili_encoder *tili_level_encoder(tili_cell_worker *worker, const tili_plan *plan, unsigned level,
+                                 tili_part part, tili_error *err)
 {
-    tili_encoder **slot = &worker->encoders[part][as_grid && part != TILI_PART_IMAGE];
-    const tili_encoding encoding = tili_part_encoding(plan, part, as_grid);
+    tili_encoder **slot = &worker->encoders[tili_encoding_number(plan, level, part)];
+    const tili_encoding encoding = tili_part_encoding(plan, level, part);
     if (!*slot)
         *slot = tili_encoder_create(&encoding, err);
     return *slot;
 }
 
+tili_encoder *tili_worker_encoder(tili_cell_worker *worker, const tili_plan *plan, tili_part part,
+                                  bool as_grid, tili_error *err)
+{
+    unsigned level = 0;
+    while (plan->levels[level].as_grid != as_grid)
+        level++;
+    return tili_level_encoder(worker, plan, level, part, err);
+}
+
 void tili_cell_worker_free(tili_cell_worker *worker)
 {
-    for (int part = 0; part < TILI_PART_COUNT; part++)
-        for (int as_grid = 0; as_grid < 2; as_grid++)
-            tili_encoder_destroy(worker->encoders[part][as_grid]);
+    for (size_t i = 0; i < TILI_ENCODING_COUNT; i++)
+        tili_encoder_destroy(worker->encoders[i]);
     tili_buffer_free(&worker->scratch);
     *worker = (tili_cell_worker){0};
 }
@@ -163,8 +171,9 @@ bool tili_reduce_cell(tili_cell_worker *worker, const tili_plan *plan, const til
 static bool encode_part(tili_cell_worker *worker, const tili_plan *plan, tili_cell_job *job,
                         tili_part part, const uint8_t *planes, tili_error *err)
 {
-    tili_encoder *encoder =
-        tili_worker_encoder(worker, plan, part, plan->levels[job->level].as_grid, err);
+    tili_encoder *encoder = tili_level_encoder(worker, plan, job->level, part, err);
+    for (unsigned c = 0; encoder && part == TILI_PART_IMAGE && c < tili_colour_count(plan); c++)
+        tili_encoder_set_nodata(encoder, c, nodata_of(plan, job->plane, c));
     return encoder && tili_encode(encoder, planes, &job->tiles[part], err);
 }
 
@@ -234,8 +243,7 @@ bool tili_encode_cell(tili_cell_worker *worker, const tili_plan *plan, tili_cell
         if (!job->encodes[part] || tili_all_equal(samples, ZERO))
             continue;
         const bool narrow =
-            tili_part_encoding(plan, part, plan->levels[job->level].as_grid).format.bits <
-            8 * samples.bytes;
+            tili_part_encoding(plan, job->level, part).format.bits < 8 * samples.bytes;
         if ((narrow && !check_range(plan, job, samples, NULL, err)) ||
             !encode_part(worker, plan, job, part, samples.data, err))
             return false;
@@ -264,6 +272,8 @@ bool tili_encode_empty(tili_encoder *encoder, const tili_plan *plan, tili_part p
                 memset(samples.data, 0, tile_pixels(plan) * samples.bytes);
         }
     }
+    for (unsigned c = 0; part == TILI_PART_IMAGE && c < tili_colour_count(plan); c++)
+        tili_encoder_set_nodata(encoder, c, nodata_of(plan, plane, c));
     ok = ok && tili_encode(encoder, cell, out, err);
     free(cell);
     return ok;

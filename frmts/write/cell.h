@@ -28,10 +28,13 @@ typedef struct tili_cell_job
 /* One thread's encoders, made on first use, and scratch memory. Zero it before use. */
 typedef struct tili_cell_worker
 {
-    tili_encoder *encoders[TILI_PART_COUNT][2];
+    tili_encoder *encoders[TILI_ENCODING_COUNT];
     tili_buffer scratch;
+    bool replaced_colours; /* see tili_writer_replaced_colours */
 } tili_cell_worker;
 
+tili_encoder *tili_level_encoder(tili_cell_worker *worker, const tili_plan *plan, unsigned level,
+                                 tili_part part, tili_error *err);
 tili_encoder *tili_worker_encoder(tili_cell_worker *worker, const tili_plan *plan, tili_part part,
                                   bool as_grid, tili_error *err);
 void tili_cell_worker_free(tili_cell_worker *worker);

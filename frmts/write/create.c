@@ -88,6 +88,11 @@ uint32_t tili_writer_image(const tili_writer *writer, unsigned level)
     return writer->targets[level][TILI_PART_IMAGE].item;
 }
 
+bool tili_writer_replaced_colours(const tili_writer *writer)
+{
+    return writer->worker.replaced_colours;
+}
+
 typedef bool (*target_step)(tili_writer *writer, const tili_target *target, uint8_t **table,
                             tili_error *err);
 
@@ -136,19 +141,26 @@ static bool put_header(tili_writer *writer, tili_buffer *out, tili_error *err)
     return tili_buffer_check(out, err);
 }
 
-static bool store_pending(tili_writer *writer, bool deferred, tili_error *err)
+static void place_pending(tili_writer *writer, bool deferred)
 {
     for (tili_item *item = writer->heif->items;
          item < writer->heif->items + writer->heif->item_count; item++)
-    {
-        tili_range range;
-        if (!item->pending.size || item->deferred != deferred)
-            continue;
-        if (!tili_store_append(&writer->store, tili_buffer_span(&item->pending), &range, err))
+        if (item->pending.size && item->deferred == deferred)
+        {
+            item->extents[0] =
+                (tili_extent){.offset = writer->store.end, .size = item->pending.size};
+            writer->store.end += item->pending.size;
+        }
+}
+
+static bool write_pending(tili_writer *writer, tili_error *err)
+{
+    const tili_io *io = writer->store.io;
+    for (tili_item *item = writer->heif->items;
+         item < writer->heif->items + writer->heif->item_count; item++)
+        if (item->pending.size && !io->write(io->context, item->extents[0].offset,
+                                             item->pending.data, item->pending.size, err))
             return false;
-        item->extents[0] = (tili_extent){.offset = range.offset, .size = range.size};
-        tili_buffer_free(&item->pending);
-    }
     return true;
 }
 
@@ -211,9 +223,14 @@ bool tili_writer_run(tili_writer *writer, const tili_source *source, const tili_
     tili_buffer header = {0};
     bool ok = reserve_extents(writer, err) && put_header(writer, &header, err);
     writer->store = (tili_data_store){.io = io, .end = header.size};
-    ok = ok && store_pending(writer, false, err) && for_each_tili(writer, reserve_table, err) &&
-         write_tiles(writer, source, err) && for_each_tili(writer, write_table, err) &&
-         store_pending(writer, true, err) && put_header(writer, &header, err) &&
+    if (ok)
+        place_pending(writer, false);
+    ok = ok && for_each_tili(writer, reserve_table, err) && write_tiles(writer, source, err) &&
+         for_each_tili(writer, write_table, err) &&
+         (!source->finish || source->finish(source->context, err));
+    if (ok)
+        place_pending(writer, true);
+    ok = ok && write_pending(writer, err) && put_header(writer, &header, err) &&
          io->write(io->context, 0, header.data, header.size, err) && io->flush(io->context, err);
     tili_buffer_free(&header);
     return ok;

@@ -20,4 +20,7 @@ uint32_t tili_writer_image(const tili_writer *writer, unsigned level);
 bool tili_writer_run(tili_writer *writer, const tili_source *source, const tili_io *io,
                      tili_error *err);
 
+/* After the run: whether lossy coding replaced any colour under a mask or zero alpha. */
+bool tili_writer_replaced_colours(const tili_writer *writer);
+
 #endif

@@ -102,7 +102,7 @@ static bool place_empty(pipeline *p, unsigned index, tili_part part, uint32_t pl
     *range = (tili_range){0};
     if (leaves_blank(p, index))
         return true;
-    tili_encoder *encoder = tili_worker_encoder(p->own, p->plan, part, level->as_grid, p->err);
+    tili_encoder *encoder = tili_level_encoder(p->own, p->plan, index, part, p->err);
     if (!encoder)
         return false;
     if (level->copied[part] &&

@@ -16,7 +16,8 @@ tili_planned_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t hei
     level->stored[TILI_PART_IMAGE] = true;
     level->stored[TILI_PART_ALPHA] = plan->has_alpha && !plan->encoding.has_alpha;
     level->stored[TILI_PART_MASK] = plan->has_mask;
-    level->stored[TILI_PART_VALIDITY] = plan->has_nodata && !plan->encoding.lossless;
+    level->stored[TILI_PART_VALIDITY] =
+        plan->has_nodata && !tili_level_encoding(plan, plan->level_count - 1)->lossless;
     return level;
 }
 
@@ -79,27 +80,33 @@ bool tili_apply_layout(tili_plan *plan, tili_layout layout, tili_error *err)
     return layout == TILI_LAYOUT_GRID ? make_all_grids(plan, err) : make_small_grids(plan, err);
 }
 
-/* Grids are for readers that may know no codec but the image's. Elsewhere DEFLATE is far quicker.
+/* Grids are for readers that may know no codec but the image's. Elsewhere others are far quicker.
  */
-tili_encoding tili_part_encoding(const tili_plan *plan, tili_part part, bool as_grid)
+static tili_compress auxiliary_codec(tili_compress image, bool as_grid)
 {
-    const tili_encoding *image = &plan->encoding;
+    return image == TILI_ZSTD || (as_grid && tili_codec_of(image)->has_lossless) ? image
+                                                                                 : TILI_DEFLATE;
+}
+
+tili_encoding tili_part_encoding(const tili_plan *plan, unsigned level, tili_part part)
+{
+    tili_encoding image = *tili_level_encoding(plan, level);
+    image.complex_integer = plan->complex_integer;
     if (part == TILI_PART_IMAGE)
-        return *image;
-    const tili_codec *codec = tili_codec_of(image->compress);
+        return image;
     tili_encoding encoding = {.compress =
-                                  as_grid && codec->has_lossless ? image->compress : TILI_DEFLATE,
-                              .width = image->width,
-                              .height = image->height,
+                                  auxiliary_codec(image.compress, plan->levels[level].as_grid),
+                              .width = image.width,
+                              .height = image.height,
                               .format = tili_integer_format(1, 8),
                               .lossless = true,
                               .quality = TILI_DEFAULT_QUALITY,
                               .effort = TILI_DEFAULT_EFFORT};
     if (part == TILI_PART_ALPHA)
     {
-        encoding.format = image->format;
+        encoding.format = image.format;
         encoding.format.channels = 1;
-        if (encoding.compress == TILI_DEFLATE)
+        if (tili_holds_any_samples(encoding.compress))
             encoding.format.bits = 8 * encoding.format.bytes;
     }
     return encoding;

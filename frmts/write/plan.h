@@ -32,8 +32,14 @@ typedef struct tili_planned_level
 
 typedef struct tili_plan
 {
-    tili_encoding
-        encoding; /* of the image part; its format includes an alpha channel, if it has one */
+    /* Of the image part; its format includes an alpha channel, if it has one. */
+    tili_encoding encoding;
+
+    /* Zero, or the same format and tile size with another codec or other settings. */
+    tili_encoding overview_encoding;
+
+    /* Else lossy coding replaces the colours under a mask or zero alpha, which spares the edge. */
+    bool keeps_hidden_colours;
 
     bool complex_integer; /* each unsigned sample is really a pair of signed halves */
 
@@ -83,7 +89,22 @@ typedef struct tili_source
 
     /* Optional; false cancels. */
     bool (*progress)(void *context, double fraction);
+
+    /* Optional, for a new file: after the last tile, it may change pending items but not their
+     * sizes. */
+    bool (*finish)(void *context, tili_error *err);
 } tili_source;
+
+static inline const tili_encoding *tili_level_encoding(const tili_plan *plan, unsigned level)
+{
+    return level && plan->overview_encoding.width ? &plan->overview_encoding : &plan->encoding;
+}
+
+/* Whether no level has a lossy codec. */
+static inline bool tili_is_exact(const tili_plan *plan)
+{
+    return plan->encoding.lossless && tili_level_encoding(plan, 1)->lossless;
+}
 
 /* The channels of the image part that are not alpha. */
 static inline unsigned tili_colour_count(const tili_plan *plan)
@@ -117,7 +138,17 @@ void tili_add_halved_levels(tili_plan *plan, int overviews);
 /* Chooses the levels that are grids. */
 bool tili_apply_layout(tili_plan *plan, tili_layout layout, tili_error *err);
 
+/* Parts and levels with the same number are coded alike. */
+#define TILI_ENCODING_COUNT (4 * TILI_PART_COUNT)
+
+static inline unsigned tili_encoding_number(const tili_plan *plan, unsigned level, tili_part part)
+{
+    const bool own_settings = tili_level_encoding(plan, level) != &plan->encoding,
+               as_grid = part != TILI_PART_IMAGE && plan->levels[level].as_grid;
+    return 4 * part + 2 * own_settings + as_grid;
+}
+
 /* How a part is coded. Auxiliary parts are always lossless. */
-tili_encoding tili_part_encoding(const tili_plan *plan, tili_part part, bool as_grid);
+tili_encoding tili_part_encoding(const tili_plan *plan, unsigned level, tili_part part);
 
 #endif

@@ -71,7 +71,9 @@ bool tili_check_updatable(const tili_plan *plan, tili_part part, const tili_imag
     if (!planned[part])
         return tili_fail(err, TILI_NEEDS_COPY, "item %u masks what the image has no mask for",
                          image->item->id);
-    const tili_encoding encoding = tili_part_encoding(plan, part, is_grid);
+    tili_plan single = *plan;
+    single.levels[0].as_grid = is_grid;
+    const tili_encoding encoding = tili_part_encoding(&single, 0, part);
     tili_encoder *encoder = tili_encoder_create(&encoding, err);
     if (!encoder)
         return false;

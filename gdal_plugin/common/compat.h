@@ -57,6 +57,13 @@ CPLErr StatusOf(Flush flush)
 }
 #endif
 
+// Before 3.11 the core widens half floats, so these are never asked for.
+#if TILI_GDAL_AT_LEAST(3, 11)
+constexpr GDALDataType FLOAT16_TYPE = GDT_Float16, CFLOAT16_TYPE = GDT_CFloat16;
+#else
+constexpr GDALDataType FLOAT16_TYPE = GDT_Unknown, CFLOAT16_TYPE = GDT_Unknown;
+#endif
+
 // The root of a multidimensional dataset.
 class GroupBase : public GDALGroup
 {

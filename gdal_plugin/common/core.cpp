@@ -99,6 +99,7 @@ std::optional<int64_t> ParseInteger(const char *text)
 std::optional<tili_limits> ConfiguredLimits()
 {
     tili_limits limits = tili_default_limits();
+    limits.has_half_floats = TILI_GDAL_AT_LEAST(3, 11);
     for (int limit = 0; limit < TILI_LIMIT_COUNT; limit++)
     {
         const char *option = tili_limit_option(static_cast<tili_limit>(limit));
@@ -144,9 +145,9 @@ GDALDataType DataTypeOf(tili_format format)
     switch (format.number)
     {
         case TILI_FLOAT:
-            return bytes == 4 ? GDT_Float32 : GDT_Float64;
+            return bytes == 2 ? FLOAT16_TYPE : bytes == 4 ? GDT_Float32 : GDT_Float64;
         case TILI_COMPLEX:
-            return bytes == 8 ? GDT_CFloat32 : GDT_CFloat64;
+            return bytes == 4 ? CFLOAT16_TYPE : bytes == 8 ? GDT_CFloat32 : GDT_CFloat64;
         case TILI_SIGNED:
             return bytes == 1   ? INT8_TYPE
                    : bytes == 2 ? GDT_Int16

@@ -323,8 +323,7 @@ bool HeifMosaic::MarkLevel(unsigned index, WritePlan &plan)
                 ? &ImageOf(*m_first, index, part)->coding
                 : nullptr;
         const bool asPlanned =
-            coding &&
-            coding->compress == tili_part_encoding(&plan.core, part, level.as_grid).compress;
+            coding && coding->compress == tili_part_encoding(&plan.core, index, part).compress;
         if (asPlanned || (coding && !hasPixels && part != TILI_PART_IMAGE))
             level.copied[part] = coding;
         else if (part == TILI_PART_IMAGE || !hasPixels)

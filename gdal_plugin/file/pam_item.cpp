@@ -5,12 +5,41 @@
 #include "common/xml.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace tili
 {
 
 static constexpr const char *CONTENT_TYPE = "application/vnd.gdal.pam+xml";
-static constexpr int VERSION = 1;
+static constexpr int VERSION = 2;
+
+void TileSettings::TakeFrom(const tili_encoding &encoding)
+{
+    *this = {encoding.lossless, encoding.quality, encoding.effort, encoding.chroma,
+             encoding.max_error};
+}
+
+void TileSettings::GiveTo(tili_encoding &encoding) const
+{
+    encoding.lossless = lossless;
+    encoding.quality = quality;
+    encoding.effort = effort;
+    encoding.chroma = chroma;
+    encoding.max_error = maxError;
+}
+
+void RememberSettings(const tili_plan &plan, Storage &storage)
+{
+    storage.TakeFrom(plan.encoding);
+    storage.sparse = plan.sparse;
+    storage.keepsHiddenColours = plan.keeps_hidden_colours;
+    storage.resampling = plan.resampling;
+    storage.overviews.reset();
+    if (!plan.overview_encoding.width)
+        return;
+    storage.overviews.emplace().TakeFrom(plan.overview_encoding);
+    storage.overviews->compress = plan.overview_encoding.compress;
+}
 
 bool IsPamItem(const tili_item &item)
 {
@@ -50,20 +79,55 @@ static bool GetChoice(const CPLXMLNode &node, const char *name, const Names<N> &
     return found.has_value();
 }
 
+static bool ParseSettings(const CPLXMLNode &node, TileSettings &settings)
+{
+    settings.maxError = CPLAtof(CPLGetXMLValue(&node, "maxError", "0"));
+    return std::isfinite(settings.maxError) && settings.maxError >= 0 &&
+           GetNumber(node, "lossless", 0, 1, settings.lossless) &&
+           GetNumber(node, "quality", 1, 100, settings.quality) &&
+           GetNumber(node, "effort", 1, 9, settings.effort) &&
+           GetChoice(node, "chroma", CHROMA_NAMES, settings.chroma);
+}
+
+static bool ParseOverviewSettings(const CPLXMLNode &node, OverviewSettings &settings)
+{
+    for (int each = 0; each < TILI_COMPRESS_COUNT; each++)
+    {
+        settings.compress = static_cast<tili_compress>(each);
+        if (EQUAL(tili_codec_of(settings.compress)->name, CPLGetXMLValue(&node, "compress", "")))
+            return ParseSettings(node, settings);
+    }
+    return false;
+}
+
 static bool ParseStorage(const CPLXMLNode &node, Storage &storage)
 {
     const std::string fill = FromBase64(CPLGetXMLValue(&node, "fill", ""));
     storage.fill.assign(fill.begin(), fill.end());
+    const CPLXMLNode *overviews = CPLGetXMLNode(&node, "Overviews");
     return GetNumber(node, "nbits", 0, 64, storage.bits) &&
            GetNumber(node, "alphaBand", 0, INT_MAX, storage.alphaBand) &&
            GetNumber(node, "complexInteger", 0, 1, storage.complexInteger) &&
            GetNumber(node, "bandsAsDimension", 0, 1, storage.bandsAsDimension) &&
-           GetNumber(node, "lossless", 0, 1, storage.lossless) &&
            GetNumber(node, "sparse", 0, 1, storage.sparse) &&
-           GetNumber(node, "quality", 1, 100, storage.quality) &&
-           GetNumber(node, "effort", 1, 9, storage.effort) &&
-           GetChoice(node, "chroma", CHROMA_NAMES, storage.chroma) &&
-           GetChoice(node, "resampling", RESAMPLING_NAMES, storage.resampling);
+           GetNumber(node, "keepsHiddenColours", 0, 1, storage.keepsHiddenColours) &&
+           GetNumber(node, "unstretchedLevels", 0, 1, storage.unstretchedLevels) &&
+           GetChoice(node, "resampling", RESAMPLING_NAMES, storage.resampling) &&
+           ParseSettings(node, storage) &&
+           (!overviews || ParseOverviewSettings(*overviews, storage.overviews.emplace()));
+}
+
+static void DescribeSettings(const TileSettings &settings, CPLXMLNode *node)
+{
+    if (!settings.lossless)
+    {
+        AddAttribute(node, "lossless", "0");
+        AddAttribute(node, "quality", std::to_string(settings.quality));
+        AddAttribute(node, "chroma", CHROMA_NAMES[settings.chroma]);
+    }
+    if (settings.maxError > 0)
+        AddAttribute(node, "maxError", ExactNumber(settings.maxError));
+    AddAttribute(node, "effort", std::to_string(settings.effort));
 }
 
 bool ReadPamItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root, Storage &storage,
@@ -84,7 +148,8 @@ bool ReadPamItem(const tili_heif &heif, uint32_t image, CPLXMLTreeCloser &root, 
             err, TILI_UNSUPPORTED,
             "the file has format version %s, and this driver reads up to %d; upgrade it",
             std::to_string(version).c_str(), VERSION);
-    return (version == VERSION && ParseStorage(*node, storage)) ||
+    storage.unstretchedLevels = version == 1;
+    return (version >= 1 && ParseStorage(*node, storage)) ||
            tili_fail(err, TILI_DAMAGED, "the GDAL metadata item is damaged");
 }
 
@@ -106,14 +171,16 @@ CPLXMLTreeCloser NewPamRoot(const Storage &storage)
     if (std::any_of(storage.fill.begin(), storage.fill.end(),
                     [](uint8_t byte) { return byte != 0; }))
         AddAttribute(node, "fill", ToBase64({storage.fill.begin(), storage.fill.end()}));
-    if (!storage.lossless)
-    {
-        AddAttribute(node, "lossless", "0");
-        AddAttribute(node, "quality", std::to_string(storage.quality));
-        AddAttribute(node, "chroma", CHROMA_NAMES[storage.chroma]);
-    }
-    AddAttribute(node, "effort", std::to_string(storage.effort));
+    addUnlessZero("keepsHiddenColours", storage.keepsHiddenColours);
+    addUnlessZero("unstretchedLevels", storage.unstretchedLevels);
+    DescribeSettings(storage, node);
     AddAttribute(node, "resampling", RESAMPLING_NAMES[storage.resampling]);
+    if (storage.overviews)
+    {
+        CPLXMLNode *overviews = AddElement(node, "Overviews");
+        AddAttribute(overviews, "compress", tili_codec_of(storage.overviews->compress)->name);
+        DescribeSettings(*storage.overviews, overviews);
+    }
     return root;
 }
 

@@ -8,8 +8,25 @@
 namespace tili
 {
 
+// What an update needs to code tiles as the first writer did.
+struct TileSettings
+{
+    bool lossless = true; // also with a `maxError`; see tili_encoding
+    int quality = TILI_DEFAULT_QUALITY, effort = TILI_DEFAULT_EFFORT;
+    tili_chroma chroma = TILI_420;
+    double maxError = 0;
+
+    void TakeFrom(const tili_encoding &encoding);
+    void GiveTo(tili_encoding &encoding) const;
+};
+
+struct OverviewSettings : TileSettings
+{
+    tili_compress compress = TILI_DEFLATE;
+};
+
 // How the bands are stored, as far as the boxes do not say. It is the <TILI> element.
-struct Storage
+struct Storage : TileSettings
 {
     std::vector<uint8_t> fill; // see tili_plan; empty for zeros
     unsigned bits = 0;         // NBITS, or 0
@@ -17,12 +34,16 @@ struct Storage
     bool complexInteger = false;
     bool bandsAsDimension = false; // the one extra dimension only holds the bands
 
-    // For an update to code tiles as the first writer did.
-    bool lossless = true, sparse = false;
-    int quality = TILI_DEFAULT_QUALITY, effort = TILI_DEFAULT_EFFORT;
-    tili_chroma chroma = TILI_420;
+    bool sparse = false, keepsHiddenColours = false;
     tili_resampling resampling = TILI_AVERAGE;
+    std::optional<OverviewSettings> overviews; // if they are not coded as the full resolution is
+
+    // The overviews may be those of version 1, which halved odd sizes without stretching.
+    bool unstretchedLevels = false;
 };
+
+// Notes how a plan codes its tiles and makes its overviews.
+void RememberSettings(const tili_plan &plan, Storage &storage);
 
 bool IsPamItem(const tili_item &item);
 

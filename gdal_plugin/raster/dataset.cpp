@@ -2,6 +2,7 @@
 #include "raster/dataset.h"
 
 #include "common/option_names.h"
+#include "common/xml.h"
 #include "metadata/georeferencing.h"
 #include "metadata/heif_metadata.h"
 #include "metadata/pam_xml.h"
@@ -77,7 +78,6 @@ void Dataset::Load(const GDALOpenInfo &info, BandLabeller label)
 Dataset::~Dataset()
 {
     Dataset::FlushCache(true);
-    Layers().clear();
     m_overviews.clear();
 }
 
@@ -92,12 +92,17 @@ void Dataset::DescribeStructure()
     // rasterio's profile fails on a COMPRESSION that GeoTIFF does not have. And it has no LOSSLESS,
     // so a copy made with the profile of lossless JPEG 2000 would be lossy.
     const Storage *storage = m_source->OwnStorage();
-    if (compress == TILI_DEFLATE || compress == TILI_JPEG ||
+    if (compress == TILI_DEFLATE || compress == TILI_ZSTD || compress == TILI_JPEG ||
         (compress == TILI_JPEG2000 && storage && !storage->lossless))
         set("COMPRESSION", tili_codec_of(compress)->name);
     if (storage)
     {
-        set("COMPRESSION_REVERSIBILITY", storage->lossless ? "LOSSLESS" : "LOSSY");
+        set("COMPRESSION_REVERSIBILITY",
+            storage->lossless && storage->maxError == 0 ? "LOSSLESS" : "LOSSY");
+        if (storage->maxError > 0)
+            set("MAX_Z_ERROR", ExactNumber(storage->maxError).c_str());
+        if (storage->overviews && storage->overviews->maxError != storage->maxError)
+            set("MAX_Z_ERROR_OVERVIEW", ExactNumber(storage->overviews->maxError).c_str());
         set("EFFORT", std::to_string(storage->effort).c_str());
         set("OVERVIEW_RESAMPLING", RESAMPLING_NAMES[storage->resampling]);
         if (!storage->lossless)

@@ -33,13 +33,18 @@ class Dataset final : public Level
     // Call it before pixels are written. False after an error.
     bool TakesPixels();
 
+    // What a commit needs to tell this handle's changes from those of others.
+    void NoteRead() { m_hasRead = true; }
+
+    void NoteWrite(GDALRasterBand &band, tili_rect window) { m_written[&band].push_back(window); }
+
     bool HasUnsavedPixels() const { return m_hasUnsavedPixels; }
 
     bool FlushBlocks();
     bool SavePixels();
 
     // Follows a change to the file. Overviews that are gone from it are destroyed.
-    bool Reload();
+    bool Reload(bool savedLayers);
 
     FlushResult FlushCache(bool closing) override;
     CPLErr CreateMaskBand(int flags) override;
@@ -75,7 +80,8 @@ class Dataset final : public Level
     std::vector<std::unique_ptr<Level>> m_overviews; // null until used
     std::unique_ptr<Updater> m_updater;
     bool m_hasGeoreferencing = false, m_isLoadingGeoreferencing = false, m_lacksOwnCrs = false;
-    bool m_hasUnsavedPixels = false;
+    bool m_hasUnsavedPixels = false, m_hasRead = false;
+    std::map<GDALRasterBand *, std::vector<tili_rect>> m_written;
 };
 
 } // namespace tili

@@ -24,10 +24,11 @@ bool Dataset::FlushBlocks()
     return ok;
 }
 
-bool Dataset::Reload()
+bool Dataset::Reload(bool savedLayers)
 {
     if (!FlushBlocks() || !m_source->Reload())
         return false;
+    LayersFollowFile(savedLayers);
     std::vector<std::unique_ptr<Level>> before =
         std::exchange(m_overviews, std::vector<std::unique_ptr<Level>>(OverviewCount()));
     for (std::unique_ptr<Level> &overview : before)
@@ -70,7 +71,7 @@ bool Dataset::SavePixels()
 // What could not be saved is kept for another try.
 bool Dataset::SaveEdits()
 {
-    const bool ok = SavePixels();
+    const bool ok = SavePixels() && (!HasUnsavedLayers() || m_updater->SaveLayers());
     if (!(nPamFlags & GPF_DIRTY))
         return ok;
     // Other writers' files get a sidecar: our metadata item would change what blank tiles mean.

@@ -24,6 +24,7 @@ class Updater
     // Encodes the staged blocks, and refreshes the overviews above them.
     virtual bool SavePixels() = 0;
     virtual bool SaveMetadata() = 0;
+    virtual bool SaveLayers() = 0;
 
     // Adds or replaces the overviews of these factors; with none, removes all.
     virtual bool BuildOverviews(const char *resampling, const std::vector<int> &factors,

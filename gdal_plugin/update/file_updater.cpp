@@ -34,7 +34,7 @@ static bool CheckStillOpens(tili_heif &heif, uint32_t image, tili_error *err)
            tili_fail_in(err, "the change is not made, since the file would no longer open");
 }
 
-bool FileUpdater::Commit(const Step &step)
+bool FileUpdater::Commit(const Step &step, bool savesLayers)
 {
     Container &file = m_dataset.Source();
     tili_error err{};
@@ -45,7 +45,7 @@ bool FileUpdater::Commit(const Step &step)
                     CheckStillOpens(*tili_updater_model(updater.get()), file.ImageId(), &err) &&
                     tili_updater_commit(updater.get(), &err);
     m_hidesOverviews = false;
-    return (ok || Report(err, file.Path())) && m_dataset.Reload();
+    return (ok || Report(err, file.Path())) && m_dataset.Reload(savesLayers);
 }
 
 // The plan that the file was written by, without its levels.
@@ -67,7 +67,9 @@ void FileUpdater::Describe(WritePlan &plan) const
                      m_storage.chroma,
                      image->channels[0].role == TILI_RED,
                      endsInAlpha,
-                     m_storage.bits};
+                     m_storage.bits,
+                     m_storage.maxError,
+                     m_storage.complexInteger};
     core.complex_integer = m_storage.complexInteger;
     core.planes = image->planes;
     core.dimension_count = image->dimension_count;
@@ -318,6 +320,13 @@ bool FileUpdater::SaveMetadata()
             return DescribeImage(m_dataset, m_storage, *tili_updater_model(updater),
                                  m_dataset.Source().ImageId(), err);
         });
+}
+
+bool FileUpdater::SaveLayers()
+{
+    return Commit([&](tili_updater *updater, tili_error *err)
+                  { return m_dataset.StoreLayers(updater, err); },
+                  true);
 }
 
 } // namespace tili

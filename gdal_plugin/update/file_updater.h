@@ -31,6 +31,7 @@ class FileUpdater final : public Updater
     bool CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const override;
     bool SavePixels() override;
     bool SaveMetadata() override;
+    bool SaveLayers() override;
     bool BuildOverviews(const char *resampling, const std::vector<int> &factors,
                         Progress progress) override;
 
@@ -39,7 +40,7 @@ class FileUpdater final : public Updater
   private:
     using Step = std::function<bool(tili_updater *, tili_error *)>;
 
-    bool Commit(const Step &step);
+    bool Commit(const Step &step, bool savesLayers = false);
     void Describe(WritePlan &plan) const;
     tili_planned_level &AddExistingLevel(unsigned index, bool reduced, WritePlan &plan) const;
     bool FindChanges(Level &level, tili_part part, Changes &changes);
