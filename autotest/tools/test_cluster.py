@@ -7,15 +7,17 @@ import os
 import signal
 import subprocess
 import sys
+import traceback
 
 import numpy as np
 import pytest
 from conftest import ROOT
 from osgeo import gdal
 from support import bands, crs, level, open_tili, option_list, photo, raster, run, write
+from support.flaky_server import TOKEN, flaky_server
 
 distributed = pytest.importorskip("distributed")
-pytest.importorskip("rasterio")
+rasterio = pytest.importorskip("rasterio")
 
 from gdal_tili.cluster import ClusterError  # noqa: E402
 from gdal_tili.cluster.run import translate  # noqa: E402
@@ -135,6 +137,13 @@ def test_codecs(check, tmp_path, codec):
 )
 def test_options(check, tmp_path, options):
     check(tiff(tmp_path, photo(WIDTH, HEIGHT)), 256, COMPRESS="JPEG", **options)
+
+
+@pytest.mark.parametrize("size", [(WIDTH, HEIGHT), (512, 260)])
+@pytest.mark.parametrize("kernel", ["NEAREST"])
+def test_kernels_leave_no_seams(check, tmp_path, kernel, size):
+    noise = np.random.default_rng(1).integers(0, 256, size[::-1], "uint8")
+    check(tiff(tmp_path, raster(noise, nodata=0)), RESAMPLING=kernel)
 
 
 @pytest.mark.parametrize(
@@ -343,6 +352,29 @@ def test_mistakes_are_explained_and_leave_nothing(encode, tmp_path, out):
     with pytest.raises(ClusterError, match="is the source"):
         translate(str(source), str(source))
     assert list(tmp_path.iterdir()) == [source]
+
+
+def test_a_busy_server_does_not_end_the_job(encode, tmp_path, out):
+    source, options = tiff(tmp_path, photo(WIDTH, HEIGHT), TILED="YES"), {"BLOCKSIZE": 64}
+    # Without this header the server refuses, so the workers must get the caller's options.
+    config = {"GDAL_HTTP_USERAGENT": "ours", "GDAL_HTTP_RETRY_DELAY": 0.01}
+    with flaky_server(source, agent="ours") as server, rasterio.Env(**config):
+        encode(server.url, options, progress=lambda done, _: done or server.refuse(7))
+        assert server.refusals_left() == 0
+    assert_as_gdal_translate(source, out, options)
+
+
+def test_the_query_of_a_signed_url_is_never_shown(client, encode, tmp_path, caplog, capfd):
+    caplog.set_level("DEBUG")
+    source = tiff(tmp_path, photo(WIDTH, HEIGHT), TILED="YES")
+    with flaky_server(source) as server, rasterio.Env(GDAL_HTTP_RETRY_DELAY=0.01):
+        with pytest.raises(ClusterError, match="failed on") as late:
+            encode(server.url, {"BLOCKSIZE": 64}, progress=lambda *_: server.refuse(1000, 403))
+        with pytest.raises(ClusterError) as early:
+            encode(server.url.replace("source", "other"), {})
+    told = [line for error in (late, early) for line in traceback.format_exception(error.value)]
+    logs = [client.get_worker_logs(), client.get_scheduler_logs(), caplog.text, capfd.readouterr()]
+    assert TOKEN not in str([told, logs])
 
 
 def test_the_command_starts_a_cluster_and_resumes_after_a_kill(tmp_path, out):

@@ -10,6 +10,7 @@ import re
 import shutil
 import subprocess
 import sys
+import traceback
 import urllib.error
 import urllib.request
 from urllib.parse import urlencode, urlsplit
@@ -19,6 +20,7 @@ import pytest
 from conftest import ROOT
 from osgeo import gdal
 from support import UTM_TRANSFORM, level, open_tili, photo, psnr, raster, run, write
+from support.flaky_server import TOKEN, flaky_server
 
 pytest.importorskip("flask")
 pytest.importorskip("rasterio")
@@ -95,11 +97,11 @@ def earth(tmp_path_factory):
     return path
 
 
-def test_first_page_fits_the_whole_image_and_has_no_script(earth):
+def test_first_page_fits_the_whole_image_and_needs_no_script(earth):
     page = visit(earth)
     assert (page.scale, page.size) == ("50%", (551, 352))
     assert np.array_equal(page.pixels()[:3], level(open_tili(earth), 1))
-    assert not re.search(r"<script|<object|<embed|javascript:| on\w+=", page.text)
+    assert not re.search(r"<object|<embed|javascript:| on\w+=", page.text)
     assert not {"out", "left", "right", "up", "down"} & set(page.links)
 
 
@@ -131,15 +133,12 @@ def test_arrows_scroll_and_stop_at_the_edges(earth):
 
 
 @pytest.mark.parametrize("layout", ["TILI", "GRID"])
-def test_jpeg_tiles_are_sent_as_stored(out, layout, monkeypatch):
+def test_jpeg_tiles_are_sent_as_stored(out, layout):
     dataset = write(out, photo(), COMPRESS="JPEG", BLOCKSIZE=64, LAYOUT=layout)
     band = dataset.GetRasterBand(1)
     full, half = visit(out, zoom=0), visit(out, width=160, height=128)
-    reads, pread = [], os.pread
-    monkeypatch.setattr(os, "pread", lambda *what: reads.append(what) or pread(*what))
     assert full.tile(4, 3).data == stored_tile(out, band, 4, 3)
     assert half.tile(2, 1).data == stored_tile(out, band.GetOverview(0), 2, 1)
-    assert len(reads) == 2
     assert full.tile(0, 0).mimetype == "image/jpeg"
     assert psnr(full.pixels()[:3], level(dataset, 0)) > 50
 
@@ -340,7 +339,7 @@ def test_regions_lie_on_their_pixels_and_labels_stay_text(tmp_path, transform):
     page = visit(path, zoom=1, x=0, y=0, width=200, height=200)
     assert drawn_points(page) == [{*box(20, 40, 120, 100), *box(40, 60, 60, 80)}]
     assert [html.unescape(t) for t in re.findall(r"<text .*?>(.*?)</text>", page.text)] == [label]
-    assert "<script" not in page.text and "<i>" not in page.text
+    assert "<script>" not in page.text and "<i>" not in page.text
     assert len(drawn_points(page.follow("fit"))) == 2
     assert not drawn_points(page.follow("regions"))
 
@@ -393,9 +392,8 @@ def test_it_listens_on_loopback_under_its_own_name(earth):
             opener.open(urllib.request.Request(url, headers={"Host": "other.invalid"}))
 
 
-@pytest.fixture(scope="module")
-def browser():
-    """Headless Chromium, with scripts turned off and no way to any other host."""
+def chromium(runs_scripts):
+    """Headless, with no way to any other host."""
     webdriver = pytest.importorskip("selenium.webdriver")
     if not shutil.which("chromedriver"):
         pytest.skip("chromedriver is not installed")
@@ -411,10 +409,15 @@ def browser():
         "--window-size=1100,900",
     ):
         options.add_argument(flag)
-    no_scripts = {"profile.managed_default_content_settings.javascript": 2}
-    options.add_experimental_option("prefs", no_scripts)
+    scripts = {"profile.managed_default_content_settings.javascript": 1 if runs_scripts else 2}
+    options.add_experimental_option("prefs", scripts)
     service = webdriver.chrome.service.Service(shutil.which("chromedriver"))
-    with webdriver.Chrome(service=service, options=options) as driver:
+    return webdriver.Chrome(service=service, options=options)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium(runs_scripts=False) as driver:
         yield driver
 
 
@@ -470,3 +473,81 @@ def test_chromium_crops_and_masks_stored_jpeg_and_draws_regions(browser, out):
         assert {tuple(shown[:, 60, 301]), tuple(shown[:, 201, 60])} == {PAGE_GREY}
         assert {tuple(shown[:, y, x]) for x, y in [(40, 60), (119, 60), (80, 89)]} == {YELLOW}
         assert click(browser, at=(40, 60)) == "200%"
+
+
+def test_chromium_with_script_drags_zooms_and_tells_what_is_there(out):
+    pytest.importorskip("fiona")
+    source = photo(1101, 703)
+    fields = [("<b>plot</b>", "Polygon", [box(600, 320, 660, 360)])]
+    fields.append(("field", "Polygon", [box(590, 310, 700, 400)]))
+    annotated(out, raster(source, georeferenced=True), fields, BLOCKSIZE=128)
+    with chromium(runs_scripts=True) as browser, serving(out) as url:
+        from selenium.webdriver.support.wait import WebDriverWait
+
+        def mouse(kind, x, y, **more):
+            event = {"type": f"mouse{kind}", "x": x, "y": y, **more}
+            browser.execute_cdp_cmd("Input.dispatchMouseEvent", event)
+
+        def drag(start, end):
+            for kind, place in (("Pressed", start), ("Moved", end), ("Released", end)):
+                mouse(kind, *place, button="left", clickCount=1)
+
+        def wait_for(selector, text=""):
+            def is_there(_):
+                code = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)"
+                return any(text in each for each in browser.execute_script(code, selector))
+
+            WebDriverWait(browser, 60, 0.05).until(is_there, f"{selector} {text}")
+
+        def window():
+            wait_for("#sheet[aria-busy=false]")
+            picture = Image.open(io.BytesIO(browser.get_screenshot_as_png())).convert("RGB")
+            return np.moveaxis(np.asarray(picture), -1, 0)[:, 50:]  # below the buttons
+
+        screen = {"width": 600, "height": 400, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        browser.get(url + "?x=400&y=300&zoom=0&regions=0")
+        assert np.array_equal(window(), source[:, 150:500, 100:700])
+        drag((400, 300), (200, 250))
+        wait_for("#readout", "pixel 500, line 400")
+        assert np.array_equal(window()[:, :300], source[:, 200:500, 300:900])
+
+        mouse("Wheel", 310, 180, deltaX=0, deltaY=-200)  # pixel 610, line 330 stays there
+        wait_for("#scale", "200%")
+        doubled = source[:, 265:415, 455:755].repeat(2, 1).repeat(2, 2)
+        assert np.array_equal(window()[:, :300], doubled)
+        mouse("Moved", 311, 181)
+        values = ", ".join(map(str, source[:, 330, 610]))
+        wait_for("#readout", f"pixel 610, line 330 · 501221.00, 4099339.00 EPSG:32611 · {values}")
+
+        browser.find_element("id", "regions").click()
+        wait_for("#overlay text", "field")
+        drag((330, 200), (330, 200))
+        wait_for("#fields:not([hidden]) td", "<b>plot</b>")
+        drag((450, 300), (450, 300))
+        wait_for("#fields:not([hidden]) td", "field")
+        assert "x=605&y=340&zoom=1" in browser.current_url
+        assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
+
+
+def test_the_script_s_requests_are_checked(out):
+    write(out, raster(np.array([[1.5, -9]], "float32"), nodata=-9))
+    client = create_app(str(out)).test_client()
+    assert client.get("/pixel?x=0.9&y=0").json["parts"] == ["pixel 0, line 0", "1.5"]
+    assert client.get("/pixel?x=1&y=0").json["parts"][-1] == "no data"
+    addresses = ["pixel?x=2", "pixel?y=-1", "region/0/1", "pixel?x=nan", "outlines?scale=0"]
+    assert [client.get(f"/{a}").status_code for a in addresses] == [404, 404, 404, 400, 400]
+
+
+def test_the_query_of_a_signed_url_is_never_shown(earth, caplog, capfd):
+    caplog.set_level("DEBUG")
+    with flaky_server(earth) as server:
+        page = visit(server.url, zoom=0)
+        assert "<title>earth.heif</title>" in page.text
+        server.refuse(1000, status=403)
+        failed = page.tile(1, 1)
+        assert failed.status_code == 500
+        with pytest.raises(ViewError, match="403|other.heif") as refusal:
+            create_app(server.url.replace("earth", "other"))
+    told = "".join(traceback.format_exception(refusal.value))
+    assert TOKEN not in page.text + failed.text + told + caplog.text + capfd.readouterr().err

@@ -5,6 +5,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from gdal_tili._queries import without_queries
+
 from . import ClusterError
 
 
@@ -30,6 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     add("source", help="a raster that every worker can open by this name")
     add("output", help="the HEIF file to write")
     add("-co", type=_option, action="append", metavar="NAME=VALUE", help="a creation option")
+    add("--config", type=_option, action="append", metavar="NAME=VALUE", help="a setting of GDAL")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
     where.add_argument("--workers", type=_positive, help="local processes (one for each CPU)")
@@ -58,10 +61,13 @@ class _ProgressLine:
 def main() -> None:
     arguments = _parser().parse_args()
     try:
+        import rasterio.env
+
         from .run import translate
     except ModuleNotFoundError as error:
         sys.exit(f"error: this needs {error.name}; run: pip install 'gdal-tili[cluster]'")
     try:
+        rasterio.env.defenv(**dict(arguments.config or []))
         translate(
             arguments.source,
             arguments.output,
@@ -73,7 +79,7 @@ def main() -> None:
             progress=(lambda done, total: None) if arguments.quiet else _ProgressLine(),
         )
     except (ClusterError, OSError) as error:
-        sys.exit(f"error: {error}")
+        sys.exit(without_queries(f"error: {error}"))
     except KeyboardInterrupt:
         print("\ninterrupted; repeat the command to resume", file=sys.stderr)
         sys.exit(130)

@@ -81,11 +81,10 @@ def region_options(source: DatasetReader, options: Mapping[str, str]) -> dict[st
 def join(plan: Plan, store: Store, output: str, options: Mapping[str, str]) -> None:
     settled = QUALITY_OPTIONS | TILE_OPTIONS | {"COMPRESS", "OVERVIEWS"}
     remaining = {name: value for name, value in options.items() if name not in settled}
-    description = vrt.parse(plan.description)
-    blank = vrt.without_georeferencing(description)
+    description = vrt.vouch_for_overviews(vrt.parse(plan.description))
     with Scratch() as scratch:
         overviews = [
-            scratch.vrt(vrt.mosaic(blank, pieces, plan.mask_band))
+            scratch.vrt(vrt.mosaic(plan.blank(), pieces, plan.mask_band))
             for pieces in _top_levels(plan, store)
         ]
         pieces = _pieces(plan, 0, store.shard_path)

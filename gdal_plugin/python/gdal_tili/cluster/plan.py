@@ -7,6 +7,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 import numpy as np
 from rasterio.enums import ColorInterp, MaskFlags
@@ -14,13 +15,17 @@ from rasterio.io import DatasetReader
 
 from . import ClusterError, vrt
 from .coding import Coding, find_coding
-from .files import block_size, open_level
+from .files import block_size, is_virtual, open_level
 from .vrt import Piece, Rect
 
 Size = tuple[int, int]
 
 # A worker holds a shard uncompressed. Larger shards keep the mosaic of a huge image manageable.
 SHARD_BYTES, LARGE_SHARD_BYTES, MANY_SHARDS = 64 << 20, 256 << 20, 4096
+# These draw only on the pixels that a reduced pixel covers.
+NARROW_KERNELS = {"NEAREST", "AVERAGE", "MODE", "RMS"}
+# How far beyond its 2 x 2 group a reduced pixel may reach: Lanczos by 5, and stretching by 1 more.
+MAX_REACH = 8
 
 
 class SourceLevel(NamedTuple):
@@ -34,6 +39,7 @@ class Plan:
     """All that a worker needs. Level 0 is the full resolution."""
 
     source: str
+    remote_files: list[str]
     description: bytes
     mask_band: int | None
     coding: Coding
@@ -48,6 +54,18 @@ class Plan:
     def needs_seeds(self) -> bool:
         """A seed is a shard's part of the first level that the join codes, without loss."""
         return len(self.source_levels) <= self.last_shard_level + 1 < len(self.levels)
+
+    @property
+    def base_level(self) -> int:
+        """The last level that is read from the source."""
+        return len(self.source_levels) - 1
+
+    @property
+    def last_worker_level(self) -> int:
+        return self.last_shard_level + self.needs_seeds
+
+    def blank(self) -> Element:
+        return vrt.without_georeferencing(vrt.parse(self.description))
 
     def shards(self) -> list[Rect]:
         (width, height), (across, down) = self.levels[0], self.shard_size
@@ -66,6 +84,25 @@ class Plan:
         bottom = level_height if bottom == height else bottom >> level
         x, y = shard.x >> level, shard.y >> level
         return Rect(x, y, right - x, bottom - y)
+
+    def needed_for(self, shard: Rect) -> Rect:
+        """The pixels of the base level that a shard's reduced levels draw on."""
+        base, halvings = self.base_level, max(0, self.last_worker_level - self.base_level)
+        is_narrow = self.coding.options.get("RESAMPLING", "").upper() in NARROW_KERNELS
+        margin = MAX_REACH * ((1 << halvings) - 1)
+
+        def span(start: int, length: int, whole: int) -> tuple[int, int]:
+            # A stretched pixel lies before its 2 x 2 group, never after it.
+            is_exact = whole % (1 << halvings) == 0
+            first = start if is_narrow and is_exact else max(0, start - margin)
+            return first, min(whole, start + length + (0 if is_narrow else margin)) - first
+
+        part, size = self.part(shard, base), self.levels[base]
+        (x, width), (y, height) = (
+            span(part.x, part.width, size[0]),
+            span(part.y, part.height, size[1]),
+        )
+        return Rect(x, y, width, height)
 
     def source_piece(self, level: int, part: Rect) -> Piece:
         number, size, block = self.source_levels[level]
@@ -130,6 +167,14 @@ def _shard_doublings(source: DatasetReader, tile: Size, shard_size: int | None) 
     return int(max(tiles, 1).bit_length() - 1) // 2
 
 
+def normalised(options: Mapping[str, object]) -> dict[str, str]:
+    """Creation options as GDAL spells them."""
+    return {
+        name.upper(): ("YES" if value else "NO") if isinstance(value, bool) else str(value)
+        for name, value in sorted(options.items())
+    }
+
+
 def make_plan(source: DatasetReader, options: Mapping[str, str], shard_size: int | None) -> Plan:
     if not source.count:
         raise ClusterError("the source has no bands; name one of its subdatasets")
@@ -153,6 +198,7 @@ def make_plan(source: DatasetReader, options: Mapping[str, str], shard_size: int
     doublings = _shard_doublings(source, tile, shard_size)
     return Plan(
         source=path,
+        remote_files=[name for name in source.files or [path] if is_virtual(name)],
         description=description,
         mask_band=mask_band,
         coding=coding,

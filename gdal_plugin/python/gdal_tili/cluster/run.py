@@ -14,10 +14,12 @@ from pathlib import Path
 import distributed
 from dask.system import CPU_COUNT
 
+from gdal_tili._queries import hide_queries_of
+
 from . import ClusterError
-from .files import gdal_session, open_level, write
+from .files import callers_config, gdal_session, is_virtual, open_level, write
 from .join import join, region_options
-from .plan import Plan, make_plan
+from .plan import make_plan, normalised
 from .shard import Encoded, encode_shard
 from .store import Store, fingerprint
 from .vrt import Rect
@@ -59,18 +61,20 @@ def _connect(scheduler: str | None, workers: int) -> Iterator[distributed.Client
 
 def _result(future: distributed.Future, shard: Rect) -> Encoded:
     try:
-        encoded: Encoded = future.result()
+        encoded: Encoded | ClusterError = future.result()
     except distributed.KilledWorker as error:
         raise ClusterError(
             f"the shard at pixel {shard.x}, line {shard.y} has killed several workers; "
             "give them more memory, or choose a smaller --shard-size"
         ) from error
     future.release()
+    if isinstance(encoded, ClusterError):
+        raise encoded
     return encoded
 
 
 def _encode_all(
-    client: distributed.Client, plan: Plan, shards: list[Rect], threads: str
+    client: distributed.Client, task: Callable[[Rect], object], shards: list[Rect]
 ) -> Iterator[tuple[Rect, Encoded]]:
     """Few shards are under way at a time, so that results do not pile up on the workers. Dask
     repeats those of a worker that dies."""
@@ -81,7 +85,7 @@ def _encode_all(
         while True:
             room = TASKS_PER_THREAD * max(1, sum(client.nthreads().values())) - len(running)
             for shard in itertools.islice(waiting, max(0, room)):
-                future = client.submit(encode_shard, plan, shard, threads, pure=False)
+                future = client.submit(task, shard, pure=False)
                 running[future] = shard
                 future.add_done_callback(finished.put)
             if not running:
@@ -96,8 +100,8 @@ def _encode_all(
 
 
 def _default_work_dir(output: str) -> Path:
-    is_virtual = output.startswith("/vsi") or "://" in output
-    return Path((os.path.basename(output) if is_virtual else output) + ".shards")
+    name = os.path.basename(output.partition("?")[0]) if is_virtual(output) else output
+    return Path(name + ".shards")
 
 
 def translate(
@@ -114,14 +118,17 @@ def translate(
     """As gdal_translate -of TILI with creation options `options`. Raises ClusterError.
 
     `progress` is given the number of finished shards and of all, first before any work is done.
+    The options of a rasterio.Env around the call apply on the workers too.
     """
-    given = {name.upper(): str(value) for name, value in sorted((options or {}).items())}
+    given = normalised(options or {})
     if os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output):
         raise ClusterError("the output is the source; choose another name")
     if os.path.isdir(output):
         raise ClusterError(f"{output} is a folder; name a file")
-    with gdal_session():
+    config, threads = callers_config(), given.get("NUM_THREADS", "1")
+    with gdal_session(names=[source, output, *given.values()]):
         with open_level(source) as dataset:
+            hide_queries_of(dataset.files)
             plan = make_plan(dataset, given, shard_size)
             if plan.coding.copies_tiles:
                 write(dataset, output, given)
@@ -133,11 +140,15 @@ def translate(
             missing = [shard for shard in shards if not store.has(shard, plan.needs_seeds)]
             done = len(shards) - len(missing)
             progress(done, len(shards))
+
+            # Dask's logs show a task's arguments, but not what a closure holds.
+            def task(shard: Rect) -> Encoded | ClusterError:
+                return encode_shard(plan, shard, threads, config)
+
             if missing:
                 count = min(workers or CPU_COUNT, len(missing))
                 with _connect(scheduler, count) as client:
-                    threads = given.get("NUM_THREADS", "1")
-                    for shard, encoded in _encode_all(client, plan, missing, threads):
+                    for shard, encoded in _encode_all(client, task, missing):
                         store.add(shard, encoded)
                         done += 1
                         progress(done, len(shards))

@@ -2,10 +2,10 @@
 """The folder of finished shards, from which an interrupted run resumes."""
 
 import contextlib
-import fcntl
 import hashlib
 import json
 import os
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
@@ -15,9 +15,20 @@ from .plan import Plan
 from .shard import Encoded
 from .vrt import Rect
 
-VERSION = 1
+VERSION = 2
 MANIFEST = "job.json"
 UNFINISHED = "unfinished.tmp"
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def fingerprint(plan: Plan, source_files: Iterable[str]) -> str:
@@ -45,11 +56,11 @@ class Store:
         return self
 
     def _claim(self) -> None:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ClusterError(f"another run is using {self.folder}; let it end first") from None
         self._file.seek(0)
+        try:
+            _lock(self._file.fileno())
+        except (BlockingIOError, PermissionError):
+            raise ClusterError(f"another run is using {self.folder}; let it end first") from None
         if self._file.read() != self._manifest and any(self.folder.glob("shard_*.heif")):
             raise ClusterError(
                 f"{self.folder} holds shards of another source, other options or another version; "
@@ -68,10 +79,11 @@ class Store:
             (self.folder / UNFINISHED).unlink(missing_ok=True)
             if kind and any(self.folder.glob("shard_*.heif")):
                 return
-            for pattern in ("shard_*.heif", "seed_*.heif", MANIFEST):
+            for pattern in ("shard_*.heif", "seed_*.heif"):
                 for path in self.folder.glob(pattern):
                     path.unlink()
         with contextlib.suppress(OSError):
+            (self.folder / MANIFEST).unlink()  # once it is closed, for Windows
             self.folder.rmdir()
 
     def shard_path(self, shard: Rect) -> Path:

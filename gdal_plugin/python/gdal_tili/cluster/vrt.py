@@ -147,6 +147,21 @@ def without_georeferencing(description: Element) -> Element:
     return root
 
 
+def set_geotransform(description: Element, numbers: Sequence[float]) -> None:
+    description[:] = [child for child in description if child.tag != "GeoTransform"]
+    SubElement(description, "GeoTransform").text = ", ".join(repr(float(n)) for n in numbers)
+
+
+def vouch_for_overviews(description: Element) -> Element:
+    """Tells the driver that the pieces' overviews were cut from one pyramid of the whole image."""
+    root = copy.deepcopy(description)
+    structure = root.find("Metadata[@domain='IMAGE_STRUCTURE']")
+    if structure is None:
+        structure = SubElement(root, "Metadata", domain="IMAGE_STRUCTURE")
+    SubElement(structure, "MDI", key="PIECES_SHARE_OVERVIEWS").text = "YES"
+    return root
+
+
 def _add_rect(source: Element, tag: str, rect: Rect) -> None:
     SubElement(source, tag, dict(zip(RECT_ATTRIBUTES, map(str, rect), strict=True)))
 
@@ -180,11 +195,16 @@ def mosaic(
     pieces: Sequence[Piece],
     mask_band: int | None,
     overviews: Sequence[str] = (),
+    size: tuple[int, int] | None = None,
 ) -> bytes:
-    """The described dataset with the pixels of `pieces`, and the mask of their `mask_band`."""
+    """The described dataset with the pixels of `pieces`, and the mask of their `mask_band`. Without
+    a `size`, it ends where they do."""
     root = copy.deepcopy(description)
-    root.set("rasterXSize", str(max(piece.x + piece.source.width for piece in pieces)))
-    root.set("rasterYSize", str(max(piece.y + piece.source.height for piece in pieces)))
+    width, height = size or (
+        max(piece.x + piece.source.width for piece in pieces),
+        max(piece.y + piece.source.height for piece in pieces),
+    )
+    root.attrib.update(rasterXSize=str(width), rasterYSize=str(height))
     for number, band in enumerate(root.iterfind("VRTRasterBand"), 1):
         _add_sources(band, str(number), pieces)
         for path in overviews:

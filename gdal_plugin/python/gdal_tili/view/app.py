@@ -8,21 +8,29 @@ import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from pathlib import Path
+from traceback import format_exc
 from typing import Any
 from urllib.parse import urlencode
 
 import flask
+from werkzeug.exceptions import HTTPException, InternalServerError
 
+from gdal_tili._queries import without_queries
+
+from . import scripted
 from .regions import MAX_LABELS, Regions
 from .tiles import READ_ERRORS, TiledImage
-from .viewport import MAX_ZOOM, Viewport
+from .viewport import MAX_ZOOM, Box, Viewport
 
+SCRIPT = Path(__file__).with_name("static") / "map.js"
 SIZES = [(640, 400), (1024, 640), (1536, 832), (2304, 1216)]
 DEFAULT_SIZE = SIZES[1]
 SWITCHES = {"regions": True, "smooth": False}
 SECURITY_HEADERS = {
     "Content-Security-Policy": "default-src 'none'; img-src 'self' data:; "
-    "style-src 'unsafe-inline'; form-action 'self'; base-uri 'none'",
+    "script-src 'self'; connect-src 'self'; style-src 'unsafe-inline'; form-action 'self'; "
+    "base-uri 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
@@ -81,16 +89,22 @@ def _links(view: Viewport, switches: dict[str, bool]) -> dict[str, str | None]:
     return links | {name: link(view, **{name: not on}) for name, on in switches.items()}
 
 
-def _page(image: TiledImage, regions: Regions) -> str:
+def _title(name: str) -> str:
+    shown = name if os.path.exists(name) else name.partition("?")[0]
+    return os.fsencode(os.path.basename(shown)).decode(errors="replace")
+
+
+def _page(image: TiledImage, regions: Regions, run: str) -> str:
     view = _requested_view(image)
     switches = {switch: bool(_number(switch, on)) for switch, on in SWITCHES.items()}
-    outlines, remark = regions.outlines(view) if switches["regions"] else ([], "")
+    outlines, remark = regions.outlines(view.shown, view.scale) if switches["regions"] else ([], "")
     remarks = [remark]
     if view.zoom == image.min_zoom > view.fitting_zoom:
         remarks.append("To zoom out further, add overviews with gdaladdo.")
     text: str = flask.render_template(
         "page.html",
-        title=os.fsencode(os.path.basename(image.name)).decode(errors="replace"),
+        title=_title(image.name),
+        for_script=scripted.describe(image) | {"tiles": run, "switches": switches},
         view=view,
         tiles=view.tiles(),
         is_masked=view.layer.is_stored_jpeg and image.display.has_transparency,
@@ -115,6 +129,31 @@ def _stamp(image: TiledImage, *settings: object) -> str:
     return hashlib.sha256(ascii((image.name, age, settings)).encode()).hexdigest()[:12]
 
 
+def _add_script_routes(app: flask.Flask, image: TiledImage, regions: Regions) -> None:
+    def script() -> flask.Response:
+        return flask.Response(SCRIPT.read_bytes(), mimetype="text/javascript")
+
+    def outlines() -> dict[str, Any]:
+        shown, scale = Box(*(int(_number(side, 0)) for side in Box._fields)), _number("scale", 1)
+        if not 2**-32 <= scale <= 2**MAX_ZOOM or min(shown.width, shown.height) < 0:
+            flask.abort(400, "There is no such view.")
+        return scripted.outlines(regions, shown, scale)
+
+    def region(layer: int, feature: int) -> Any:
+        return regions.fields(layer, feature) or flask.abort(404)
+
+    def pixel() -> dict[str, list[str]]:
+        x, y = _number("x", 0), _number("y", 0)
+        if not (0 <= x < image.width and 0 <= y < image.height):
+            flask.abort(404)
+        return scripted.pixel(image, x, y)
+
+    app.add_url_rule("/map.js", view_func=script)
+    app.add_url_rule("/outlines", view_func=outlines)
+    app.add_url_rule("/region/<int:layer>/<int:feature>", view_func=region)
+    app.add_url_rule("/pixel", view_func=pixel)
+
+
 def create_app(
     name: str,
     bands: Sequence[int] | None = None,
@@ -132,7 +171,7 @@ def create_app(
     run = _stamp(image, bands, value_range)
 
     def page() -> str:
-        return _page(image, regions)
+        return _page(image, regions, run)
 
     def tile(kind: str, halvings: int, column: int, row: int) -> flask.Response:
         if -halvings < image.min_zoom:
@@ -140,13 +179,17 @@ def create_app(
         layer = image.layer(-halvings)
         if column >= layer.columns or row >= layer.rows:
             flask.abort(404)
-        try:
-            data, media_type = (image.mask if kind == "mask" else image.tile)(layer, column, row)
-        except READ_ERRORS as error:
-            app.logger.error("%s", error.__cause__ or error)
-            flask.abort(500, "The tile cannot be read; the server's log says why.")
+        data, media_type = (image.mask if kind == "mask" else image.tile)(layer, column, row)
         headers = {"Cache-Control": "private, max-age=86400, immutable"}
         return flask.Response(data, mimetype=media_type, headers=headers)
+
+    def report(error: Exception) -> Any:
+        if isinstance(error, HTTPException):
+            return error
+        # Flask's own report would show the query of the image's URL.
+        cause = str(error.__cause__ or error) if isinstance(error, READ_ERRORS) else format_exc()
+        app.logger.error("%s", without_queries(cause))
+        return InternalServerError("The image cannot be read; the server's log says why.")
 
     def check_host() -> None:
         host = re.sub(r":\d+$", "", flask.request.host).lower()
@@ -161,6 +204,8 @@ def create_app(
     app.add_url_rule(
         f"/{run}/<any(tile, mask):kind>/<int:halvings>/<int:column>/<int:row>", view_func=tile
     )
+    _add_script_routes(app, image, regions)
+    app.register_error_handler(Exception, report)
     app.before_request(check_host)
     app.after_request(secure)
     return app

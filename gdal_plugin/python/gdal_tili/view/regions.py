@@ -7,7 +7,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .viewport import Box, Viewport
+from gdal_tili._queries import hide_queries_of
+
+from .viewport import Box
 
 # More would hide the image and slow the browser.
 MAX_OUTLINES = 2000
@@ -26,6 +28,10 @@ class Outline:
     path: str
     label: str
     anchor: Point
+    layer: int
+    feature: str
+    is_area: bool  # a click inside it counts
+    extent: int
 
 
 def _lines(geometry: Mapping[str, Any]) -> Iterator[Any]:
@@ -58,7 +64,9 @@ def _label(properties: Mapping[str, Any], label_field: str) -> str:
     return text if len(text) <= MAX_LABEL_LENGTH else text[: MAX_LABEL_LENGTH - 1] + "…"
 
 
-def _outline(feature: Any, label_field: str, shown: Box, scale: float) -> Outline | None:
+def _outline(
+    feature: Any, layer: int, label_field: str, shown: Box, scale: float
+) -> Outline | None:
     lines = []
     for line in _lines(feature["geometry"]) if feature["geometry"] else ():
         rounded = (
@@ -70,7 +78,16 @@ def _outline(feature: Any, label_field: str, shown: Box, scale: float) -> Outlin
     x, y = min(itertools.chain(*lines), key=lambda point: point[::-1])
     # The label stays in view while any of its region does.
     anchor = max(2, min(x, shown.width - 40)), max(12, min(y - POINT_RADIUS, shown.height - 2))
-    return Outline("".join(map(_path, lines)), _label(feature["properties"], label_field), anchor)
+    across, down = zip(*itertools.chain(*lines), strict=True)
+    return Outline(
+        path="".join(map(_path, lines)),
+        label=_label(feature["properties"], label_field),
+        anchor=anchor,
+        layer=layer,
+        feature=feature["id"],
+        is_area=all(line[0] == line[-1] for line in lines),
+        extent=(max(across) - min(across)) * (max(down) - min(down)),
+    )
 
 
 class Regions:
@@ -86,11 +103,11 @@ class Regions:
             self.problem = "Regions are drawn only with Fiona; run: pip install fiona"
             return
         self._fiona = fiona
+        hide_queries_of([name])
         with fiona.Env() as environment:
             if "TILI" not in environment.drivers():
                 self.problem = "Regions are not drawn, as Fiona's GDAL has no TILI driver."
                 return
-            fiona.supported_drivers.setdefault("TILI", "r")
             try:
                 names = fiona.listlayers(name)
             except fiona.errors.DriverError:
@@ -101,20 +118,31 @@ class Regions:
                 if layer not in HIDDEN_LAYERS
             ]
 
-    def outlines(self, view: Viewport) -> tuple[list[Outline], str]:
+    def outlines(self, shown: Box, scale: float) -> tuple[list[Outline], str]:
         """Those in view, and a remark if they are not all."""
         if not self.layers:
             return [], self.problem
-        shown = view.shown
         edges = shown.left, shown.top, shown.left + shown.width, shown.top + shown.height
-        bounds = tuple(edge / view.scale for edge in edges)
-        found: list[tuple[Any, str]] = []
+        bounds = tuple(edge / scale for edge in edges)
+        found: list[tuple[Any, int, str]] = []
         with self._lock, self._fiona.Env():
-            for layer in self.layers:
+            for number, layer in enumerate(self.layers):
                 label_field = layer.get_tag_item("LABEL_FIELD") or ""
                 room = MAX_OUTLINES + 1 - len(found)
                 features = itertools.islice(layer.filter(bbox=bounds), room)
-                found += ((feature, label_field) for feature in features)
-        drawn = (_outline(*each, shown, view.scale) for each in found)
+                found += ((feature, number, label_field) for feature in features)
+        drawn = (_outline(*each, shown, scale) for each in found)
         remark = f"Only {MAX_OUTLINES} regions are drawn; zoom in to see all."
         return list(filter(None, drawn))[:MAX_OUTLINES], remark * (len(found) > MAX_OUTLINES)
+
+    def fields(self, layer: int, feature: int) -> dict[str, Any] | None:
+        """None if there is no such region."""
+        if layer >= len(self.layers) or feature >= 2**31:  # Fiona takes a C int
+            return None
+        with self._lock, self._fiona.Env():
+            try:
+                properties = self.layers[layer][feature]["properties"]
+            except (LookupError, TypeError):
+                return None
+        fields = [(name, str(value)) for name, value in properties.items() if value is not None]
+        return {"layer": self.layers[layer].name, "fields": fields}

@@ -17,6 +17,8 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOEr
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
+from gdal_tili._queries import hide_queries_of
+
 from . import ViewError
 from .display import Bytes, Display
 
@@ -25,6 +27,8 @@ HANDY_SIDES = range(64, 2049)
 DEFAULT_SIDE = 512
 # Where an overview is missing, a tile is reduced from at most this many times its side.
 MAX_SHRINK = 8
+# Of more bands, only the values of those shown are listed.
+MAX_LISTED_BANDS = 16
 READ_ERRORS = RasterioError, RasterioIOError
 JPEG_START = b"\xff\xd8"
 
@@ -63,16 +67,17 @@ class Layer:
 
 
 def _open_levels(name: str) -> list[DatasetReader]:
+    hide_queries_of([name])
     with warnings.catch_warnings(), rasterio.Env() as environment:
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         if "TILI" not in environment.drivers():
-            raise ViewError("rasterio's GDAL has no TILI driver; install one that is built for it")
+            raise ViewError("rasterio's GDAL has no TILI driver; see: python -m gdal_tili")
         try:
             full = rasterio.open(name, driver="TILI")
         except READ_ERRORS as error:
             raise ViewError(
                 f"{error} (convert other formats with gdal_translate -of TILI)"
-            ) from error
+            ) from None
         indices = range(len(full.overviews(1)))
         return [full, *(rasterio.open(name, driver="TILI", overview_level=i) for i in indices)]
 
@@ -107,11 +112,14 @@ class TiledImage:
         try:
             self.display = Display(self._levels, bands, value_range)
         except READ_ERRORS as error:
-            raise ViewError(str(error.__cause__ or error)) from error
+            raise ViewError(str(error.__cause__ or error)) from None
         self._is_lossy = (
             full.get_tag_item("COMPRESSION_REVERSIBILITY", "IMAGE_STRUCTURE") == "LOSSY"
         )
         self.name = name
+        self.transform = None if full.transform.is_identity else full.transform
+        self.crs = full.crs
+        self.crs_name = ":".join(full.crs and full.crs.to_authority() or ())
         self.path: str = next(iter(full.files), "")
         is_direct = self._shows_jpeg_unchanged(full) and os.path.isfile(self.path)
         self._file = io.FileIO(self.path) if is_direct else None
@@ -177,7 +185,9 @@ class TiledImage:
         # Even noise takes far fewer bytes than this; the driver says what is wrong with more.
         if not offset or not size or int(size) > 16 * layer.tile_width * layer.tile_height:
             return None
-        coded = os.pread(self._file.fileno(), int(size), int(offset))
+        with self._lock:
+            self._file.seek(int(offset))
+            coded = self._file.read(int(size))
         jpeg = bytes.fromhex(prefix or "") + coded
         return jpeg if len(coded) == int(size) and jpeg.startswith(JPEG_START) else None
 
@@ -190,6 +200,16 @@ class TiledImage:
         if layer.is_stored_jpeg:
             pixels[..., 3] = 255  # the page applies the mask
         return _encode(layer, pixels, self._is_lossy)
+
+    def values(self, x: int, y: int) -> list[str]:
+        """Those of a pixel at full resolution, as text."""
+        full, window = self._levels[0], Window(x, y, 1, 1)
+        bands = list(full.indexes) if full.count <= MAX_LISTED_BANDS else self.display.bands
+        with self._lock, rasterio.Env():
+            samples, masks = full.read(bands, window=window), full.read_masks(bands, window=window)
+        if not masks.any():
+            return ["no data"]
+        return [str(sample) for sample in samples.flat]
 
     def mask(self, layer: Layer, column: int, row: int) -> tuple[bytes, str]:
         """The transparency that a JPEG cannot carry, as the alpha of a PNG."""
