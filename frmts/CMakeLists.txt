@@ -14,7 +14,15 @@ list(FILTER sources EXCLUDE REGEX "codec/(x265|dav1d|libaom|libjpeg|openjpeg|lib
 add_library(tili_core STATIC ${sources})
 target_include_directories(tili_core PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
 target_link_libraries(tili_core PRIVATE PkgConfig::LIBDE265 PkgConfig::LIBDEFLATE PkgConfig::LIBZSTD
-                                        Threads::Threads m ${CMAKE_DL_LIBS})
+                                        Threads::Threads ${CMAKE_DL_LIBS})
+
+if(NOT MSVC)
+  target_link_libraries(tili_core PRIVATE m)
+  # A fused multiply-add rounds differently, and every processor must give the same pixels.
+  target_compile_options(tili_core PRIVATE -ffp-contract=off)
+  # Loops over floats vectorise only if they may compute both sides of a choice.
+  set_source_files_properties(codec/zstd_samples.c codec/zstd_fit.c PROPERTIES COMPILE_OPTIONS -fno-trapping-math)
+endif()
 
 # TILI_WITH_<name> is AUTO (used if found), ON (required) or OFF. TILI_LIBRARIES lists those used.
 function(tili_optional_library name)

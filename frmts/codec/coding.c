@@ -111,7 +111,8 @@ static bool find_format(tili_coding *coding, tili_span sample, const tili_limits
     if (coding->compress == TILI_AV1)
         return tili_av1_format(coding->config, &coding->format, err);
     tili_unci_layout layout;
-    if (!tili_parse_unci_layout(coding, &layout, err))
+    if (!tili_parse_unci_layout(coding, &layout, err) ||
+        (coding->compress == TILI_ZSTD && !tili_check_zstd_layout(&layout, err)))
         return false;
     coding->format = layout.format;
     return tili_within_limit(limits, TILI_MAX_BYTES, layout.tile_size, err);

@@ -78,12 +78,16 @@ static bool size_matches(const tili_coding *coding, uint32_t declared, uint32_t 
            (coding->compress == TILI_HEVC && decoded == declared + declared % 2);
 }
 
-/* 'colr' comes first. Grey is stretched only on its word: bitstreams say "limited" by default. */
+/* 'colr' comes first. Grey is stretched only on its word, or on AV1's: other bitstreams say
+ * "limited" by default. */
 static void settle_colour(const tili_coding *coding, tili_picture *picture)
 {
     const tili_colour coded = picture->colour;
+    /* AV1 always states its range. `full_range` without `known` asks for the samples as coded. */
+    const bool range_is_coded =
+        coding->compress == TILI_AV1 && !coding->colour.known && !coding->colour.full_range;
     if (picture->format.channels < 3)
-        picture->colour = coding->colour;
+        picture->colour = range_is_coded ? coded : coding->colour;
     else if (coded.known && coding->colour.known)
     {
         picture->colour = coding->colour;

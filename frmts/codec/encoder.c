@@ -70,11 +70,15 @@ static void describe_output(tili_encoder *encoder)
                             .height = encoding->height,
                             .format = encoding->format,
                             .config = tili_buffer_span(&encoder->config)};
-    if (!tili_holds_any_samples(encoding->compress))
-    {
-        coding->colour = tili_full_range(tili_matrix_of(encoding));
+    const bool is_unci = tili_holds_any_samples(encoding->compress);
+    if (!is_unci || encoding->primaries || encoding->transfer)
+        coding->colour = tili_full_range(is_unci ? TILI_MATRIX_GBR : tili_matrix_of(encoding));
+    if (encoding->primaries)
+        coding->colour.primaries = encoding->primaries;
+    if (encoding->transfer)
+        coding->colour.transfer = encoding->transfer;
+    if (!is_unci)
         return;
-    }
     tili_put_unci_components(encoding, &encoder->components);
     coding->components = tili_buffer_span(&encoder->components);
     coding->compression = tili_unci_compression(encoding->compress);
@@ -139,12 +143,16 @@ bool tili_encode(tili_encoder *encoder, const uint8_t *planes, tili_buffer *out,
     }
     else if (converts)
     {
-        uint8_t *memory = tili_buffer_reset(
-            &encoder->converted, 3 * (uint64_t)picture->planes[0].stride * picture->height, err);
+        const size_t plane = (size_t)picture->planes[0].stride * picture->height;
+        const bool softens = encoding->soft_chroma && !tili_shift_y(encoding);
+        uint8_t *memory =
+            tili_buffer_reset(&encoder->converted, tili_mul(softens ? 5 : 3, plane), err);
         if (!memory)
             return false;
-        tili_to_ycbcr(picture, tili_shift_x(encoding), tili_shift_y(encoding), memory,
-                      &encoder->ycbcr);
+        tili_to_ycbcr(picture, softens ? 1 : tili_shift_x(encoding),
+                      softens ? 1 : tili_shift_y(encoding), memory, &encoder->ycbcr);
+        if (softens)
+            tili_enlarge_chroma(&encoder->ycbcr, tili_shift_x(encoding), memory + 3 * plane);
         picture = &encoder->ycbcr;
     }
     out->size = 0;

@@ -49,6 +49,9 @@ void tili_unci_tiling(tili_span uncC, uint64_t *columns, uint64_t *rows);
 /* IEEE 754 binary16 -> binary32. */
 uint32_t tili_half_to_float_bits(uint64_t half);
 
+/* ZSTD takes only the components from 'uncC', and needs them alike, whole and in order. */
+bool tili_check_zstd_layout(const tili_unci_layout *layout, tili_error *err);
+
 /* The layout that we write. */
 uint32_t tili_unci_compression(tili_compress compress);
 void tili_put_unci_config(const tili_encoding *encoding, tili_buffer *out);

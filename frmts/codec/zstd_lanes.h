@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: MIT */
+/* A sample cannot be restored before its left neighbour, so a row cannot be done as a vector.
+ * Instead an image is cut into eight strips, and a vector holds one sample of each: a "lane". */
+#ifndef TILI_CODEC_ZSTD_LANES_H
+#define TILI_CODEC_ZSTD_LANES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define TILI_LANES ((size_t)8)
+
+/* How a series of 8 x 8 matrices lies in memory, in numbers. */
+typedef struct tili_matrices
+{
+    size_t next_row, next_matrix;
+} tili_matrices;
+
+void tili_transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
+                    tili_matrices from_layout, size_t count);
+
+/* The terms of a prediction that depend on the row being restored. */
+typedef struct tili_recurrence
+{
+    uint32_t west, far_west; /* weights, in two's complement */
+    unsigned shift;
+} tili_recurrence;
+
+/* Without relying on how C shifts a negative number. */
+static inline uint32_t tili_shift_signed(uint32_t value, unsigned shift)
+{
+    return ((value ^ 0x80000000U) >> shift) - (0x80000000U >> shift);
+}
+
+static inline uint32_t tili_prediction(tili_recurrence terms, uint32_t sum, uint32_t west,
+                                       uint32_t far_west)
+{
+    return west +
+           tili_shift_signed(sum + terms.west * west + terms.far_west * far_west, terms.shift);
+}
+
+/* Turns `width` columns of residuals into values, in place. `sums` has the other terms. The two
+ * columns before `row` are its left border. */
+void tili_restore_row(uint32_t *row, const uint32_t *sums, size_t width, tili_recurrence terms);
+
+/* The same in standard C, for compilers without vector types and for the test that compares. */
+void tili_transpose_plainly(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
+                            tili_matrices from_layout, size_t count);
+void tili_restore_row_plainly(uint32_t *row, const uint32_t *sums, size_t width,
+                              tili_recurrence terms);
+
+#endif
