@@ -109,7 +109,7 @@ bool tili_add_level_items(tili_heif *heif, const tili_plan *plan, unsigned index
             continue;
         const tili_coding *coding = level->copied[part];
         const tili_encoder *encoder =
-            coding ? NULL : tili_worker_encoder(worker, plan, part, level->as_grid, err);
+            coding ? NULL : tili_level_encoder(worker, plan, index, part, err);
         if (!coding && !encoder)
             return false;
         if (encoder)
@@ -217,7 +217,7 @@ bool tili_set_pyramid(tili_heif *heif, const tili_plan *plan, const uint32_t *le
 
 void tili_put_brands(const tili_plan *plan, unsigned primary_level, tili_buffer *out)
 {
-    const tili_encoding *encoding = &plan->encoding;
+    const tili_encoding *encoding = tili_level_encoding(plan, primary_level);
     const char *brand =
         plan->levels[primary_level].as_grid ? tili_codec_of(encoding->compress)->brand : NULL;
     const bool main_profile = encoding->format.bits == 8 && encoding->format.channels == 3 &&

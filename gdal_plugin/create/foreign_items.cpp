@@ -2,6 +2,7 @@
 #include "create/foreign_items.h"
 
 #include "common/option_names.h"
+#include "common/redact.h"
 #include "common/vrt.h"
 #include "raster/dataset.h"
 
@@ -69,7 +70,7 @@ static bool LookThrough(Origin &origin)
 static void WarnOfDropped(const Container &file, const std::string &what, const char *why)
 {
     CPLError(CE_Warning, CPLE_NotSupported, "%s: the copy does not keep %s: %s",
-             file.Path().c_str(), AsUtf8(what.c_str()).c_str(), why);
+             Redacted(file.Path()).c_str(), AsUtf8(what.c_str()).c_str(), why);
 }
 
 static std::string NameOf(const tili_item &item)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "file/identify.h"
 
+#include "common/redact.h"
 #include "file/pam_item.h"
 #include "io/vsi_file.h"
 
@@ -182,12 +183,13 @@ static const char *ContentToClaim(GDALOpenInfo *info)
 
 int Identify(GDALOpenInfo *info)
 {
-    const char *path = info->pszFilename;
-    if (IsSubdatasetName(path))
+    if (IsSubdatasetName(info->pszFilename))
         return TRUE;
     const tili_span start = {info->pabyHeader, static_cast<size_t>(info->nHeaderBytes)};
     if (!info->fpL || !tili_looks_like_heif(start))
         return FALSE;
+    const std::string shown = Redacted(info->pszFilename);
+    const char *path = shown.c_str();
     if ((info->nOpenFlags & GDAL_OF_KIND_MASK) == GDAL_OF_VECTOR)
     {
         CPLDebug("TILI", "%s is claimed: no other HEIF driver has vector layers", path);

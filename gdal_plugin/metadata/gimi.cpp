@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "metadata/gimi.h"
 
+#include "common/redact.h"
+
 #include <algorithm>
 #include <charconv>
 
@@ -56,7 +58,7 @@ void LoadGimi(const Container &container, GDALDataset &dataset)
         set(TURTLE_KEY, turtle);
     else if (err.status != TILI_OK)
         CPLError(CE_Warning, CPLE_AppDefined, "%s: its Turtle document is not shown: %s",
-                 container.Path().c_str(), err.message);
+                 Redacted(container.Path()).c_str(), err.message);
 }
 
 template <typename Number>

@@ -2,6 +2,7 @@
 // Domains and keys are those of GDAL's HEIF and AVIF drivers, where they have one.
 #include "metadata/heif_metadata.h"
 
+#include "common/redact.h"
 #include "common/xml.h"
 #include "metadata/gimi.h"
 
@@ -40,8 +41,8 @@ static std::string LoadDescribing(const Container &container, bool (*isWanted)(c
     tili_error err{};
     if (tili_load_content(&heif, item, &data, &err))
         return data.Text();
-    CPLError(CE_Warning, CPLE_AppDefined, "%s: its %s is ignored: %s", container.Path().c_str(),
-             what, err.message);
+    CPLError(CE_Warning, CPLE_AppDefined, "%s: its %s is ignored: %s",
+             Redacted(container.Path()).c_str(), what, err.message);
     return {};
 }
 
