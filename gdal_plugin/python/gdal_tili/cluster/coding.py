@@ -12,15 +12,27 @@ from . import ClusterError, vrt
 from .files import Scratch, block_size, open_level, structure
 from .vrt import Piece, Rect
 
-QUALITY_OPTIONS = {"QUALITY", "EFFORT", "LOSSLESS", "CHROMA_SUBSAMPLING"}
+# With any of these, the driver copies no coded tiles.
+QUALITY_OPTIONS = {
+    *("QUALITY", "JPEG_QUALITY", "LOSSLESS", "CHROMA_SUBSAMPLING", "MAX_Z_ERROR"),
+    *("EFFORT", "LEVEL", "ZLEVEL", "ZSTD_LEVEL"),
+}
+OVERVIEW_OPTIONS = {"OVERVIEW_COMPRESS", "OVERVIEW_QUALITY", "MAX_Z_ERROR_OVERVIEW"}
+GRID_OPTIONS = {"TARGET_SRS", "TILING_SCHEME", "RES", "EXTENT"}
 TILE_OPTIONS = {"BLOCKSIZE", "BLOCKXSIZE", "BLOCKYSIZE", "TILED"}
-SHARD_OPTIONS = {"NBITS", "SPARSE_OK"}
+SHARD_OPTIONS = {"NBITS", "SPARSE_OK", "KEEP_HIDDEN_PIXELS", *OVERVIEW_OPTIONS}
 # Creation options, by the attributes that record them in a file's metadata item.
 RECORDED_OPTIONS = {
     "quality": "QUALITY",
     "effort": "EFFORT",
     "chroma": "CHROMA_SUBSAMPLING",
+    "maxError": "MAX_Z_ERROR",
     "resampling": "RESAMPLING",
+}
+RECORDED_OVERVIEW_OPTIONS = {
+    "compress": "OVERVIEW_COMPRESS",
+    "quality": "OVERVIEW_QUALITY",
+    "maxError": "MAX_Z_ERROR_OVERVIEW",
 }
 
 
@@ -62,15 +74,31 @@ def _codec_of(dataset: DatasetReader) -> str:
 
 def _recorded_options(file: bytes) -> dict[str, str]:
     """GDAL's metadata shows only some of these."""
-    element = re.search(rb'<PAMDataset>\s*(<TILI version="1"[^>]*/>)', file)
+    element = re.search(
+        rb'<PAMDataset>\s*(<TILI version="2"[^>]*(/>|>.*?</TILI>))', file, re.DOTALL
+    )
     if not element:
-        raise ClusterError("the TILI driver is newer than gdal_tili; install the same version")
-    recorded = vrt.parse(element[1]).attrib
-    return {name: recorded[key] for key, name in RECORDED_OPTIONS.items() if key in recorded}
+        raise ClusterError("the TILI driver and gdal_tili differ in version; install the same one")
+    root = vrt.parse(element[1])
+    parts = [
+        (root, RECORDED_OPTIONS),
+        *((part, RECORDED_OVERVIEW_OPTIONS) for part in root.iter("Overviews")),
+    ]
+    return {
+        name: part.attrib[key]
+        for part, names in parts
+        for key, name in names.items()
+        if key in part.attrib
+    }
 
 
 def find_coding(source: DatasetReader, description: bytes, options: Mapping[str, str]) -> Coding:
     """Fails, before any worker starts, on options that the driver refuses."""
+    for name in sorted(GRID_OPTIONS & set(options)):
+        if options[name].upper() != "CUSTOM":
+            raise ClusterError(
+                f"{name} would warp each shard by itself; use gdalwarp -of VRT first"
+            )
     blank = vrt.without_georeferencing(vrt.parse(description))
     tried = {name: value for name, value in options.items() if not name.startswith("REGION")}
     tried["REGIONS"] = "NONE"

@@ -8,7 +8,7 @@ import rasterio.shutil
 from rasterio.io import DatasetReader
 
 from . import ClusterError, vrt
-from .coding import QUALITY_OPTIONS, TILE_OPTIONS
+from .coding import OVERVIEW_OPTIONS, QUALITY_OPTIONS, TILE_OPTIONS
 from .files import Scratch, block_size, open_level, write
 from .plan import Plan
 from .store import Store
@@ -79,7 +79,8 @@ def region_options(source: DatasetReader, options: Mapping[str, str]) -> dict[st
 
 
 def join(plan: Plan, store: Store, output: str, options: Mapping[str, str]) -> None:
-    settled = QUALITY_OPTIONS | TILE_OPTIONS | {"COMPRESS", "OVERVIEWS"}
+    settled = QUALITY_OPTIONS | OVERVIEW_OPTIONS | TILE_OPTIONS
+    settled |= {"COMPRESS", "OVERVIEWS", "COPY_SRC_OVERVIEWS"}
     remaining = {name: value for name, value in options.items() if name not in settled}
     description = vrt.vouch_for_overviews(vrt.parse(plan.description))
     with Scratch() as scratch:

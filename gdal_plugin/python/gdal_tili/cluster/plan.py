@@ -175,6 +175,13 @@ def normalised(options: Mapping[str, object]) -> dict[str, str]:
     }
 
 
+def _overviews_option(options: Mapping[str, str]) -> str:
+    if "OVERVIEWS" in options or "COPY_SRC_OVERVIEWS" not in options:
+        return options.get("OVERVIEWS", "AUTO").upper()
+    is_off = options["COPY_SRC_OVERVIEWS"].upper() in ("NO", "FALSE", "OFF", "0")
+    return "IGNORE_EXISTING" if is_off else "FORCE_USE_EXISTING"
+
+
 def make_plan(source: DatasetReader, options: Mapping[str, str], shard_size: int | None) -> Plan:
     if not source.count:
         raise ClusterError("the source has no bands; name one of its subdatasets")
@@ -187,7 +194,7 @@ def make_plan(source: DatasetReader, options: Mapping[str, str], shard_size: int
     colour = next((band for band in source.indexes if roles[band - 1] != ColorInterp.alpha), 1)
     mask_band = colour if _has_own_mask(source, colour, lossless) else None
 
-    overviews = options.get("OVERVIEWS", "AUTO").upper()
+    overviews = _overviews_option(options)
     count = int(options["OVERVIEW_COUNT"]) if "OVERVIEW_COUNT" in options else None
     reused = 0 if overviews in ("NONE", "IGNORE_EXISTING") else 31 if count is None else count
     source_levels = _source_levels(source, path, reused, mask_band, lossless)
