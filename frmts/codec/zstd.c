@@ -103,8 +103,8 @@ static bool encode(void *opaque, const tili_encoding *encoding, const tili_pictu
     tili_sample_plane plane = {.stride = (size_t)picture->width * format.bytes,
                                .type = part_type(format, parts)};
     find_kept_size(picture, &plane.width, &plane.height);
-    tili_put_varint(out, plane.width);
-    tili_put_varint(out, plane.height);
+    tili_put_leb128(out, plane.width);
+    tili_put_leb128(out, plane.height);
     tili_put(out, parts, 1);
     state->planes.images.predicting.history.earlier = 0;
     for (unsigned c = 0; c < format.channels && !out->failed; c++)
@@ -221,7 +221,7 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
     tili_cursor cursor;
     if (!take_checksum(data, &cursor, err))
         return false;
-    const uint64_t width = tili_get_varint(&cursor), height = tili_get_varint(&cursor);
+    const uint64_t width = tili_get_leb128(&cursor), height = tili_get_leb128(&cursor);
     const unsigned parts = tili_get8(&cursor);
     const bool may_be_pairs =
         format.number == TILI_COMPLEX || (format.number == TILI_UNSIGNED && format.bytes >= 4);

@@ -118,7 +118,7 @@ TILI_SPECIALISED void add_residuals(tili_block_writer *writer, const uint32_t *r
     for (size_t i = 0; i < count; i++)
         symbols[i] = (uint8_t)TILI_MIN(folded[i] >> shape.low_bits, escape);
     for (uint64_t left = find_bytes(symbols, count, (uint8_t)escape); left; left &= left - 1)
-        tili_put_varint(&writer->escapes,
+        tili_put_leb128(&writer->escapes,
                         (folded[tili_lowest_bit(left)] >> shape.low_bits) - escape);
     if (shape.low_bits)
         add_low_bits(&writer->low_bits, folded, count, shape.low_bits);
@@ -171,7 +171,7 @@ void tili_put_blocks(tili_block_writer *writer, tili_packer *packer, tili_buffer
         put_and_empty(packer, &writer->symbols[class_id], TILI_HUFFMAN_ONLY, out);
     }
     tili_put(out, ZERO_CLASS, 1);
-    tili_put_varint(out, writer->low_bits.size);
+    tili_put_leb128(out, writer->low_bits.size);
     tili_put_bytes(out, writer->low_bits.data, writer->low_bits.size);
     out->failed = out->failed || writer->low_bits.failed;
     writer->low_bits.size = 0;
@@ -228,7 +228,7 @@ bool tili_get_blocks(tili_block_reader *reader, tili_unpacker *unpacker, tili_cu
     for (unsigned class_id = 0; class_id < TILI_BLOCK_CLASSES; class_id++)
         reader->symbols[class_id] = (tili_cursor){bytes->data + symbols[class_id].offset,
                                                   (size_t)symbols[class_id].size, false};
-    reader->low_bits = tili_cursor_on(tili_get_span(cursor, tili_get_varint(cursor)));
+    reader->low_bits = tili_cursor_on(tili_get_span(cursor, tili_get_leb128(cursor)));
     reader->last_class = ZERO_CLASS;
     return true;
 }
@@ -284,7 +284,7 @@ TILI_SPECIALISED bool next_residuals(tili_block_reader *reader, uint32_t *restri
         residuals[i] = symbols[i];
     const uint8_t escape = (uint8_t)((1U << shape.symbol_bits) - 1);
     for (uint64_t left = find_bytes(symbols, count, escape); left; left &= left - 1)
-        residuals[tili_lowest_bit(left)] += (uint32_t)tili_get_varint(&reader->escapes);
+        residuals[tili_lowest_bit(left)] += (uint32_t)tili_get_leb128(&reader->escapes);
     append_low_bits(residuals, low_bits.data, count, shape.low_bits);
     for (size_t i = 0; i < count; i++)
         residuals[i] = residuals[i] >> 1 ^ (0U - (residuals[i] & 1));

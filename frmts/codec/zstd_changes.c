@@ -79,9 +79,9 @@ void tili_put_changes(tili_image_writer *writer, tili_numbers image, tili_buffer
                 image.width, y * image.width);
     const size_t step_count = (size_t)(list.steps - steps),
                  count = (size_t)(list.numbers - numbers);
-    tili_put_varint(out, image.at[0]);
+    tili_put_leb128(out, image.at[0]);
     tili_put_stream(&writer->packer, (tili_span){steps, step_count}, 1, out);
-    tili_put_varint(out, count);
+    tili_put_leb128(out, count);
     tili_put_list(&writer->packer, (tili_numbers){numbers, count, 1, 0}, 1, out);
 }
 
@@ -119,12 +119,12 @@ static bool apply_changes(tili_span steps, const uint32_t *numbers, size_t count
 bool tili_get_changes(tili_image_reader *reader, tili_cursor *cursor, const tili_row_sink *sink,
                       tili_error *err)
 {
-    const uint32_t start = (uint32_t)tili_get_varint(cursor);
+    const uint32_t start = (uint32_t)tili_get_leb128(cursor);
     if (!tili_buffer_reset(&reader->first, 0, err) ||
         !tili_get_stream(&reader->unpacker, cursor, (uint64_t)sink->width * sink->height,
                          &reader->first, err))
         return false;
-    const uint64_t count = tili_get_varint(cursor);
+    const uint64_t count = tili_get_leb128(cursor);
     if (count > reader->first.size)
         return tili_fail_zstd(err, "the count of changes");
     tili_list list;

@@ -197,7 +197,7 @@ bool tili_put_modelled(tili_image_writer *writer, tili_numbers image, tili_buffe
         return out->failed = true;
     tili_put(out, colours.count - 1, 1);
     for (unsigned i = 0; i < colours.count; i++)
-        tili_put_varint(out, colours.numbers[i]);
+        tili_put_leb128(out, colours.numbers[i]);
     state.out = out;
     for (size_t y = 0; y < image.height; y++)
     {
@@ -214,7 +214,7 @@ bool tili_get_modelled(tili_image_reader *reader, tili_cursor *cursor, const til
     uint32_t numbers[MAX_COLOURS] = {0};
     const unsigned count = tili_get8(cursor) + 1U;
     for (unsigned i = 0; i < count; i++)
-        numbers[i] = (uint32_t)tili_get_varint(cursor);
+        numbers[i] = (uint32_t)tili_get_leb128(cursor);
     coder state;
     uint32_t *row = (uint32_t *)tili_buffer_reset(&reader->row, sink->width * sizeof *row, err);
     if (!row || !begin_coder(&state, count, sink->width, &reader->second, err))

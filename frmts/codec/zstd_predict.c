@@ -299,7 +299,7 @@ void tili_put_predicted(tili_predicting *state, tili_packer *packer, tili_number
     put_taps(&work.predictor.top, out);
     put_taps(&work.predictor.rest, out);
     for (size_t strip = 0; strip < TILI_LANES; strip++)
-        tili_put_varint(out, work.starts[strip]);
+        tili_put_leb128(out, work.starts[strip]);
     for (size_t top = 0; top < work.images->height; top += TILI_BLOCK_SIDE)
         predict_band(&work, top, &state->blocks);
     tili_put_blocks(&state->blocks, packer, out);
@@ -372,7 +372,7 @@ bool tili_get_predicted(tili_restoring *state, tili_unpacker *unpacker, tili_cur
         !get_taps(cursor, state->history.earlier, TILI_TAP_REACH, &work.predictor.rest))
         return tili_fail_zstd(err, "a predictor");
     for (size_t strip = 0; strip < TILI_LANES; strip++)
-        work.starts[strip] = (uint32_t)tili_get_varint(cursor);
+        work.starts[strip] = (uint32_t)tili_get_leb128(cursor);
     if (!begin_job(&work, &state->history, &state->rows, !sink->is_last, err) ||
         !tili_get_blocks(&state->blocks, unpacker, cursor,
                          (uint64_t)work.blocks_across * work.images->height, err))

@@ -27,14 +27,14 @@ void *tili_scratch(tili_buffer *scratch, uint64_t size, tili_buffer *out)
     return memory;
 }
 
-void tili_put_varint(tili_buffer *out, uint64_t value)
+void tili_put_leb128(tili_buffer *out, uint64_t value)
 {
     for (; value >= 0x80; value >>= 7)
         tili_put(out, (value & 0x7F) | 0x80, 1);
     tili_put(out, value, 1);
 }
 
-uint64_t tili_get_varint(tili_cursor *cursor)
+uint64_t tili_get_leb128(tili_cursor *cursor)
 {
     uint64_t value = 0;
     for (unsigned shift = 0; shift < 63; shift += 7)
@@ -72,7 +72,7 @@ void tili_put_stream(tili_packer *packer, tili_span plain, int level, tili_buffe
         TOO_SHORT_TO_GAIN = 24
     };
 
-    tili_put_varint(out, plain.size);
+    tili_put_leb128(out, plain.size);
     if (!packer->context)
         packer->context = ZSTD_createCCtx();
     const size_t start = out->size, room = ZSTD_compressBound(plain.size);
@@ -90,7 +90,7 @@ void tili_put_stream(tili_packer *packer, tili_span plain, int level, tili_buffe
     }
     const bool is_packed = size < plain.size;
     out->size = start;
-    tili_put_varint(out, is_packed ? size : 0);
+    tili_put_leb128(out, is_packed ? size : 0);
     if (is_packed)
         memmove(tili_buffer_extend(out, size), frame + SIZE_FIELD, size);
     else
@@ -100,7 +100,7 @@ void tili_put_stream(tili_packer *packer, tili_span plain, int level, tili_buffe
 bool tili_get_stream(tili_unpacker *unpacker, tili_cursor *cursor, uint64_t most,
                      tili_buffer *plain, tili_error *err)
 {
-    const uint64_t size = tili_get_varint(cursor), packed_size = tili_get_varint(cursor);
+    const uint64_t size = tili_get_leb128(cursor), packed_size = tili_get_leb128(cursor);
     const tili_span stored = tili_get_span(cursor, packed_size ? packed_size : size);
     if (cursor->overrun || size > most)
         return tili_fail_zstd(err, "a stream's size");

@@ -28,8 +28,8 @@ void tili_unpacker_free(tili_unpacker *unpacker);
 /* Like tili_buffer_reset, for a writer: a failure is noted in `out`. */
 void *tili_scratch(tili_buffer *scratch, uint64_t size, tili_buffer *out);
 
-void tili_put_varint(tili_buffer *out, uint64_t value);
-uint64_t tili_get_varint(tili_cursor *cursor);
+void tili_put_leb128(tili_buffer *out, uint64_t value);
+uint64_t tili_get_leb128(tili_cursor *cursor);
 
 /* A level for bytes in which a search for repeats would find nothing. */
 #define TILI_HUFFMAN_ONLY 0
