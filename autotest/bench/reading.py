@@ -1,12 +1,30 @@
 # SPDX-License-Identifier: MIT
 """Reading, from disk and over HTTP."""
 
+import importlib.util
+import os
 import statistics
+import subprocess
 import sys
+import time
 
+import numpy as np
 from harness import HERE, in_turn, report, run_once, speed
-from osgeo import gdal
-from support import nginx
+from osgeo import gdal, gdal_array
+from support import web
+
+WORK = {
+    "whole": "Read all",
+    "masked": "Read all, then each band's mask",
+    "windows": "Open and read 512 x 512, 100 times",
+    "few-windows": "Open and read 512 x 512, 25 times",
+    "browse": "Read 512 x 512 of one dataset, 100 times",
+    "pan": "Pan and zoom band by band",
+    "view": "View all in 2048 x 2048",
+    "map-tiles": "rio-tiler",
+}
+DELAY = 0.03  # seconds for each request
+REMOTE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "no_proxy": "127.0.0.1"}
 
 
 def reader(way, driver, path, **environment):
@@ -25,18 +43,32 @@ def seconds(cost, which=0):
     return float(cost.output.split()[which])
 
 
-def against_cog(bench):
+def peers():
+    return [name for name in ("GTiff", "LIBERTIFF") if gdal.GetDriverByName(name)]
+
+
+def survives(command):
+    """LIBERTIFF has crashed on some files, and is then left out."""
+    return subprocess.run(list(map(str, command)), capture_output=True).returncode == 0
+
+
+def against_cog(bench, ways=("whole", "windows", "browse", "pan"), one_thread=False):
+    """With `one_thread` it compares CPU time, which other work on the machine disturbs less."""
+    settings = {"GDAL_NUM_THREADS": 1} if one_thread else {}
+
+    def time_of(cost):
+        return seconds(cost, 1 if one_thread else 0)
+
     for codec in ["JPEG", "DEFLATE"] if bench.is_photo else ["DEFLATE"]:
-        ours, cog = bench.file("TILI", COMPRESS=codec), bench.file("COG", COMPRESS=codec)
-        for way, work in {
-            "whole": "Read all",
-            "windows": "Open and read 512 x 512, 100 times",
-            "pan": "Pan and zoom band by band",
-        }.items():
-            costs = in_turn(
-                [reader(way, "TILI", ours), reader(way, "GTiff", cog)], bench.repeats, seconds
-            )
-            report(f"{work}, {codec}", f"COG {codec}", speed(*map(seconds, costs)))
+        file, cog = bench.file("TILI", COMPRESS=codec), bench.file("COG", COMPRESS=codec)
+        for way in ways:
+            commands = {peer: reader(way, peer, cog, **settings) for peer in peers()}
+            if "LIBERTIFF" in commands and not survives(commands["LIBERTIFF"]):
+                del commands["LIBERTIFF"]
+            own = reader(way, "TILI", file, **settings)
+            ours, *theirs = map(time_of, in_turn([own, *commands.values()], bench.repeats, time_of))
+            best, peer = min(zip(theirs, commands, strict=True))
+            report(f"{WORK[way]}, {codec}", peer, speed(ours, best))
 
 
 def write_stream(path, stream):
@@ -98,20 +130,71 @@ def hevc(bench):
     report("Read all, HEVC", "our JPEG", speed(*map(seconds, costs)))
 
 
-def over_http(bench):
+def published(bench):
+    """Our file and its COG by driver, dated an hour back as files on a server are."""
     codec = "JPEG" if bench.is_photo else "DEFLATE"
     files = {"TILI": bench.file("TILI", COMPRESS=codec), "GTiff": bench.file("COG", COMPRESS=codec)}
-    results = []
-    with nginx.serve(bench.folder, bench.folder) as server:
-        for driver, path in files.items():
-            run_once(
-                reader(
-                    "pan", driver, server.url(path.name), GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"
-                )
+    for path in files.values():
+        os.utime(path, (time.time() - 3600,) * 2)
+    return files
+
+
+def over_http(bench, ways=("view", "few-windows", "pan")):
+    """GTiff fetches in another way with threads, so it runs with and without them."""
+    files = published(bench)
+    runs = [("TILI", "ALL_CPUS"), ("GTiff", 1), ("GTiff", "ALL_CPUS")]
+    with web.serve(bench.folder) as server:
+        server.configure(delay=DELAY, tag=False)
+        for way in ways:
+            results = []
+            for driver, threads in runs:
+                url = server.url(files[driver].name)
+                cost = run_once(reader(way, driver, url, GDAL_NUM_THREADS=threads, **REMOTE))
+                sizes = [each["size"] for each in server.requests() if each["method"] == "GET"]
+                results.append((len(sizes), sum(sizes), seconds(cost)))
+            (requests, size, duration), *cogs = results
+            fewest, quickest = min(cogs), min(cog[2] for cog in cogs)
+            report(
+                f"{WORK[way]}, over HTTP",
+                "GTiff",
+                f"{requests} GETs against {fewest[0]}; {size / fewest[1]:.2f}x the bytes; "
+                f"{speed(duration, quickest)} with {1000 * DELAY:.0f} ms of delay",
             )
-            gets = server.gets()
-            results.append(f"{len(gets)} GETs, {sum(get[2] for get in gets) / 1e6:.2f} MB")
-    report(f"Pan and zoom over HTTP, {codec}", f"COG {codec}", " against ".join(results))
+
+
+def map_tiles(bench, count=60):
+    if not importlib.util.find_spec("rio_tiler"):
+        return report(WORK["map-tiles"], "GTiff", "rio-tiler is not installed")
+    files = published(bench)
+    with web.serve(bench.folder) as server:
+        server.configure(delay=DELAY, tag=False)
+        for place, name_of, repeats in [
+            ("local", str, bench.repeats),
+            ("over HTTP", lambda path: server.url(path.name), 1),
+        ]:
+            commands = [
+                reader("map-tiles", driver, name_of(files[driver]), GDAL_NUM_THREADS=n, **REMOTE)
+                for driver, n in [("TILI", "ALL_CPUS"), ("GTiff", 1), ("GTiff", "ALL_CPUS")]
+            ]
+            ours, *theirs = (count / seconds(cost) for cost in in_turn(commands, repeats, seconds))
+            result = f"{ours:.1f} tiles a second against {max(theirs):.1f}"
+            report(f"{WORK['map-tiles']}, {place}", "GTiff", result)
+
+
+def spectrum(folder, bands=2000, side=128):
+    pixels = np.random.default_rng(0).integers(0, 4000, (bands, side, side), np.int16)
+    costs = []
+    for driver in ("TILI", "GTiff"):
+        path = folder / f"spectra.{driver}"
+        options = ["COMPRESS=DEFLATE", "INTERLEAVE=BAND"]
+        gdal.GetDriverByName(driver).CreateCopy(str(path), gdal_array.OpenArray(pixels), 0, options)
+        costs.append(run_once(reader("spectrum", driver, path)))
+    ours, theirs = costs
+    report(
+        f"One pixel of {bands} bands of {side} x {side}",
+        "GTiff",
+        f"{ours.megabytes:.0f} MB against {theirs.megabytes:.0f}; {speed(*map(seconds, costs))}",
+    )
 
 
 def header_sizes(bench):
