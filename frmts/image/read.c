@@ -200,7 +200,7 @@ static void list_ranges(const tili_request *job, bool of_index, tili_range_list 
         image->ops->locate(image, index_of(job), &tile, &ignored) &&
         tile.state == TILI_TILE_CODED &&
         tili_within_limit(&image->heif->limits, TILI_MAX_BYTES, tile.range.size, &ignored))
-        tili_item_locate(image->heif, tile.item, tile.range, ranges, &ignored);
+        tili_locate_tile(image, &tile, ranges, &ignored);
     if (image->validity)
         list_ranges(&(tili_request){image->validity, job->plane, job->window, job->view}, of_index,
                     ranges);

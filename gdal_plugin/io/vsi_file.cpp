@@ -2,6 +2,7 @@
 #include "io/vsi_file.h"
 
 #include "common/redact.h"
+#include "io/local_file.h"
 
 #include <cerrno>
 #include <cinttypes>
@@ -71,6 +72,9 @@ VsiFile::VsiFile(FileHandle handle, std::string path, bool writable)
                                                                          err);
     };
     m_io.flush = [](void *file, tili_error *err) { return Callback<&VsiFile::Flush>(file, err); };
+    m_io.sync = [](void *file, tili_error *err) { return Callback<&VsiFile::Sync>(file, err); };
+    m_io.truncate = [](void *file, uint64_t size, tili_error *err)
+    { return Callback<&VsiFile::Truncate, uint64_t>(file, size, err); };
 }
 
 VsiFile::~VsiFile()
@@ -186,6 +190,15 @@ bool VsiFile::Flush(tili_error *err)
     errno = 0;
     m_hasBufferedWrites = m_handle->Flush() != 0;
     return !m_hasBufferedWrites || FailWrite(err);
+}
+
+bool VsiFile::Sync(tili_error *err)
+{
+    if (!Flush(err))
+        return false;
+    const int descriptor = Descriptor();
+    return descriptor < 0 || !CPLTestBool(CPLGetConfigOption("TILI_SYNC", "YES")) ||
+           SyncDescriptor(descriptor) || FailWrite(err);
 }
 
 bool VsiFile::Truncate(uint64_t size, tili_error *err)

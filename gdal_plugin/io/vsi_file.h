@@ -58,6 +58,7 @@ class VsiFile
     bool Prefetch(const tili_range *ranges, size_t count, tili_error *err);
     bool Write(uint64_t offset, const void *data, size_t size, tili_error *err);
     bool Flush(tili_error *err);
+    bool Sync(tili_error *err);
     bool Truncate(uint64_t size, tili_error *err);
 
     VSIVirtualHandle *m_handle;

@@ -152,6 +152,7 @@ bool Level::Conclude(bool ok, const tili_error &err)
 
 bool Level::ReadBlock(Band &band, int column, int row, void *data)
 {
+    m_root.NoteRead();
     if (Updater *updater = m_root.Updating(); updater && updater->Stage().Has(band, column, row))
         return updater->Stage().Get(band, column, row, data);
     BlockBatch batch(m_reading);
@@ -239,6 +240,7 @@ CPLErr Level::ReadThroughCache(const ReadRequest &request, const Footprint &foot
 
 CPLErr Level::Read(const ReadRequest &request, const std::function<CPLErr()> &generic)
 {
+    m_root.NoteRead();
     const std::vector<BandGroup> groups = GroupsOf(request);
     const Footprint footprint = FootprintOf(request, groups);
     if (!SuitsDirectRead(request, footprint))
@@ -274,7 +276,7 @@ bool Level::Admits(int number, tili_rect window, const PixelBuffer &pixels)
                    {
                        if (!m_root.Updating()->CheckFits(BandAt(number), pixels))
                            return false;
-                       (void)window;
+                       m_root.NoteWrite(BandAt(number), window);
                        return true;
                    });
 }
