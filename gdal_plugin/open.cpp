@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "open.h"
 
+#include "common/redact.h"
 #include "cube/cube.h"
 #include "update/file_updater.h"
 #include "vector/regions.h"
@@ -27,16 +28,12 @@ static bool CheckIsUpdatable(const Container &source)
                source.Path().c_str());
 }
 
-// ogrinfo tries an update first, and then shows its error even for a file without regions.
+// As with GeoPackage, an image without layers is a vector dataset only for those who may add one.
 static bool CheckOpensAsVectorOnly(const GDALOpenInfo &info, bool hasLayers)
 {
-    if (!hasLayers)
-        return info.nOpenFlags & GDAL_OF_VERBOSE_ERROR &&
-               Refuse("%s has no regions; open it as a raster", info.pszFilename);
-    return info.eAccess == GA_ReadOnly ||
-           Refuse("%s: only the raster can be updated; to change regions, copy the file with -co "
-                  "REGIONS",
-                  info.pszFilename);
+    return hasLayers || info.eAccess == GA_Update ||
+           (info.nOpenFlags & GDAL_OF_VERBOSE_ERROR &&
+            Refuse("%s has no regions; open it as a raster", info.pszFilename));
 }
 
 GDALDataset *Open(GDALOpenInfo *info)
@@ -52,7 +49,7 @@ GDALDataset *Open(GDALOpenInfo *info)
     const tili_error &skipped = source->Pyramid().skipped;
     if (skipped.status != TILI_OK)
         CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s",
-                 target->path.c_str(), skipped.message);
+                 Redacted(target->path).c_str(), skipped.message);
 
     if (info->eAccess == GA_Update && !CheckIsUpdatable(*source))
         return nullptr;
@@ -61,14 +58,29 @@ GDALDataset *Open(GDALOpenInfo *info)
         dataset->UpdateThrough(std::make_unique<FileUpdater>(*dataset, info->papszOpenOptions));
     if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER)
         return OpenCube(std::move(dataset));
-    // Layers point into the model, which an update replaces.
-    const bool isRaster = info->nOpenFlags & GDAL_OF_RASTER;
-    if (info->nOpenFlags & GDAL_OF_VECTOR && (info->eAccess == GA_ReadOnly || !isRaster) &&
-        !OpenRegionLayers(*dataset, info->papszOpenOptions, dataset->Layers()))
+    if (info->nOpenFlags & GDAL_OF_VECTOR && !OpenRegionLayers(*dataset, info->papszOpenOptions))
         return nullptr;
-    if (!isRaster && !CheckOpensAsVectorOnly(*info, !dataset->Layers().empty()))
+    if (!(info->nOpenFlags & GDAL_OF_RASTER) &&
+        !CheckOpensAsVectorOnly(*info, dataset->GetLayerCount() > 0))
         return nullptr;
     return dataset.release();
+}
+
+GDALDataset *OpenForLayers(const char *path)
+{
+    const std::array<const char *, 2> drivers = {DRIVER_NAME, nullptr};
+    if (!GDALIdentifyDriverEx(path, GDAL_OF_VECTOR, drivers.data(), nullptr))
+    {
+        Refuse("%s: layers need an image; write one first with gdal_translate -of TILI", path);
+        return nullptr;
+    }
+    CPLDebug("TILI", "%s: the image stays, and takes the new layers", Redacted(path).c_str());
+    GDALDataset *dataset = GDALDataset::Open(
+        path, GDAL_OF_VECTOR | GDAL_OF_UPDATE | GDAL_OF_INTERNAL | GDAL_OF_VERBOSE_ERROR,
+        drivers.data());
+    if (auto *image = dynamic_cast<LayerHolder *>(dataset))
+        image->KeepMetadata();
+    return dataset;
 }
 
 } // namespace tili

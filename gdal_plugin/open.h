@@ -11,6 +11,10 @@ namespace tili
 // Null after an error, and for a file that the driver does not claim.
 GDALDataset *Open(GDALOpenInfo *info);
 
+// What Create gives a tool that wants a new vector dataset, such as gdal_contour: the image at the
+// path, open for update. Null after an error.
+GDALDataset *OpenForLayers(const char *path);
+
 } // namespace tili
 
 #endif

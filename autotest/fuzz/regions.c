@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /* Region items with their masks and groups, our feature item, and region tracks. */
+#include "heif/parse.h"
 #include "image/pyramid.h"
 #include "region/copy.h"
-#include "region/feature_item.h"
+#include "region/feature_writer.h"
 #include "region/track.h"
 #include "target.h"
 
@@ -14,6 +15,14 @@ enum
 {
     MAX_VISITS = 16
 };
+
+/* In place of region/page_check.c: whoever crafts a file can also make its checksums fit. */
+bool tili_crc_matches(tili_span bytes, uint32_t crc)
+{
+    (void)bytes;
+    (void)crc;
+    return true;
+}
 
 static void draw(const tili_heif *heif, tili_reader *reader, tili_pose pose, tili_affine map)
 {
@@ -38,30 +47,65 @@ static void draw_items(const tili_catalogue *catalogue, tili_reader *reader)
     tili_buffer_free(&loaded.bytes);
 }
 
-static void read_layer(tili_features *features, tili_feature_layer *layer)
+static void read_run(tili_features *features, tili_feature_layer *layer, tili_run *run)
 {
     tili_feature_list list = {0};
     tili_buffer wkb = {0};
-    const bool ok = tili_list_features(features, layer, NULL, &list, IGNORED);
-    for (size_t i = 0; ok && i < TILI_MIN(list.count, MAX_VISITS); i++)
+    tili_list_runs(&features->pages, run, 1, NULL, &list, IGNORED);
+    for (size_t i = 0; i < TILI_MIN(list.count, MAX_VISITS); i++)
     {
-        const tili_feature feature = tili_feature_of(list.at[i]);
+        tili_feature feature = list.at[i];
         if (feature.geometry.size)
-            tili_unpack_geometry(feature.geometry, &features->heif->limits, &features->to_pixels,
-                                 &wkb, IGNORED);
+            tili_unpack_geometry(feature.geometry, &features->pages.heif->limits,
+                                 &features->to_pixels, &wkb, IGNORED);
         for (tili_cursor values = tili_cursor_on(feature.values); values.left && !values.overrun;)
             tili_get_value(&values);
+        bool exists;
+        tili_find_feature(features, layer, feature.id, &feature, &exists, IGNORED);
     }
     tili_buffer_free(&wkb);
-    free(list.at);
+    tili_feature_list_free(&list);
+}
+
+static bool discard(void *end, tili_span bytes, tili_range *range, tili_error *err)
+{
+    (void)err;
+    *range = (tili_range){*(uint64_t *)end, bytes.size};
+    *(uint64_t *)end += bytes.size;
+    return true;
+}
+
+/* Deletes, changes and adds a feature, which reads the pages that only a writer needs. */
+static void edit_layer(tili_features *features, const tili_feature_layer *layer, uint32_t image)
+{
+    static const uint8_t POINT[] = {TILI_WKB_POINT, 1, 20, 40};
+    const tili_heif *old = features->pages.heif;
+    const tili_span schema = tili_buffer_span(&layer->packed_schema), point = {POINT, sizeof POINT};
+    tili_change changes[] = {{{.id = 1}, TILI_FEATURE_DELETED},
+                             {{.id = 2, .geometry = point}, TILI_FEATURE_CHANGED},
+                             {{.id = 3, .geometry = point}, TILI_FEATURE_ADDED}};
+    tili_layer_edit edit = {layer->key, false, schema, schema, 3, {changes, TILI_COUNT(changes)}};
+    uint64_t end = old->io->size;
+    tili_layer_save save = {.old = features,
+                            .edits = &edit,
+                            .edit_count = 1,
+                            .heif = tili_heif_open(old->io, &old->limits, IGNORED),
+                            .image = image,
+                            .sink = {&end, discard}};
+    if (save.heif)
+        tili_save_layers(&save, IGNORED);
+    tili_heif_destroy(save.heif);
 }
 
 static void read_features(const tili_catalogue *catalogue)
 {
-    const tili_item *item = tili_find_feature_item(catalogue);
-    tili_features *features = item ? tili_features_open(catalogue, item, IGNORED) : NULL;
-    for (size_t i = 0; features && i < features->layer_count; i++)
-        read_layer(features, &features->layers[i]);
+    const uint32_t image = tili_main_image(catalogue->heif);
+    tili_features *features = tili_features_open(catalogue, image, IGNORED);
+    for (size_t i = 0; features && i < TILI_MIN(features->layer_count, MAX_VISITS); i++)
+        for (size_t r = 0; r < TILI_MIN(features->layers[i].run_count, MAX_VISITS); r++)
+            read_run(features, &features->layers[i], &features->layers[i].runs[r]);
+    if (features && features->layer_count)
+        edit_layer(features, features->layers, image);
     tili_features_destroy(features);
 }
 

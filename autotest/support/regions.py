@@ -2,6 +2,7 @@
 """Region items built and parsed from the specification, and layers as plain data."""
 
 import json
+from collections import Counter
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -105,3 +106,48 @@ def geojson(*rows):
     """Text from (geometry, properties)."""
     listed = [{"type": "Feature", "geometry": g, "properties": p} for g, p in rows]
     return json.dumps({"type": "FeatureCollection", "features": listed}, ensure_ascii=False)
+
+
+def label_of(item):
+    """Language, name, description and tags."""
+    cursor = Cursor(item.find("udes")[4:])
+    return [cursor.text() for _ in range(4)]
+
+
+def corners_of(kind, numbers):
+    if kind == RECTANGLE:
+        x, y, width, height = numbers
+        numbers = [x, y, x + width, y, x + width, y + height, x, y + height]
+    return frozenset(zip(numbers[::2], numbers[1::2], strict=True))
+
+
+def standard_outlines(path):
+    """Counts the (label, layer, vertices in 1/16 pixel) that other software sees. It also checks
+    that each region lies in the one partition that lists its item."""
+    heif, found = Heif.load(path), Counter()
+    partitions = [group for group in heif.groups if group.type == "rgpa"]
+    assert sorted(heif.primary_item.references.get("rpds", [])) == sorted(g.id for g in partitions)
+    for item in heif.of_type("rgan"):
+        (partition,) = (group for group in partitions if item.id in group.entities)
+        _, _, top, left, width, height = (16 * int(n) for n in np.frombuffer(partition.tail, ">u2"))
+        _, name, _, tags = label_of(item)
+        for kind, numbers in parse_rgan(item.data)[0]:
+            corners = corners_of(kind, numbers)
+            assert all(left <= x <= left + width and top <= y <= top + height for x, y in corners)
+            found[name, tags, corners] += 1
+    return found
+
+
+def paths(geometry):
+    if geometry.GetGeometryCount():
+        return [path for part in geometry for path in paths(part)]
+    return [vertices(geometry)]
+
+
+def outlines_of(layer):
+    """What standard_outlines should find for a layer in pixels with a field `label`."""
+    layer.ResetReading()
+    for feature in layer:
+        for path in paths(feature.GetGeometryRef()) if feature.GetGeometryRef() else []:
+            corners = frozenset((round(16 * x), round(16 * y)) for x, y in path)
+            yield feature["label"] or layer.GetName(), layer.GetName(), corners

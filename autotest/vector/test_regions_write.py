@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: MIT
 """REGIONS: vector layers in, and out again."""
 
-import fiona
 import numpy as np
 import pytest
 from osgeo import gdal, ogr
 from support import config, crs, gdal_warnings, open_tili, photo, raster, run, write
-from support.boxes import Cursor, Heif
+from support.boxes import Heif
 from support.peers import heif_convert
 from support.regions import (
     POINT,
@@ -16,6 +15,7 @@ from support.regions import (
     boxes_of,
     features,
     geojson,
+    label_of,
     layer_names,
     parse_rgan,
     save_layer,
@@ -52,11 +52,6 @@ def mapped():
 def scatter(count, labels=3):
     places = np.random.default_rng(3).integers(0, [300, 200], (count, 2))
     return [(f"POINT ({x} {y})", f"kind {i % labels}") for i, (x, y) in enumerate(places)]
-
-
-def label_of(item):
-    cursor = Cursor(item.find("udes")[4:])
-    return [cursor.text() for _ in range(4)]
 
 
 def test_geometries_come_back_in_order(out, package):
@@ -97,17 +92,36 @@ def test_layers_keep_names_and_types(out, package):
     save_layer(package, [("POINT Z (1 2 3)", "b")], "regions", kind=ogr.wkbPoint25D)
     save_layer(package, [(None, "c")], "notes", kind=ogr.wkbNone)
     save_layer(package, [], "nothing")
-    with gdal_warnings() as warnings:
-        write(out, BLANK, REGIONS=package)
-    assert len(warnings) == 1 and "nothing: it has no features" in warnings[0]
+    write(out, BLANK, REGIONS=package)
     dataset = open_tili(out, gdal.OF_VECTOR)
     types = {name: dataset.GetLayer(name).GetGeomType() for name in layer_names(out)}
-    assert types == {"Forêt": ogr.wkbPolygon, "regions": ogr.wkbPoint25D, "notes": ogr.wkbNone}
+    assert types == {
+        "Forêt": ogr.wkbPolygon,
+        "regions": ogr.wkbPoint25D,
+        "notes": ogr.wkbNone,
+        "nothing": ogr.wkbUnknown,
+    }
     assert dataset.GetLayer("Forêt").GetExtent() == (10, 60.5, 10, 70)
-    with fiona.open(out, layer="Forêt", allow_unsupported_drivers=True) as collection:
-        assert [f["properties"]["label"] for f in collection] == ["a"]
     write(out, BLANK, REGIONS=package, REGIONS_LAYERS="regions")
     assert layer_names(out) == ["regions"]
+
+
+def test_fiona_reads(out, package):
+    fiona = pytest.importorskip("fiona")
+    write(out, BLANK, REGIONS=save_layer(package, [(HOLED, "a")], "Forêt"))
+    with fiona.open(out, layer="Forêt", allow_unsupported_drivers=True) as collection:
+        assert [f["properties"]["label"] for f in collection] == ["a"]
+
+
+def test_an_id_that_comes_twice_is_replaced(out, tmp_path):
+    (tmp_path / "a.csv").write_text("n,x,y\n7,1,1\n7,2,2\n8,3,3\n")
+    (tmp_path / "a.vrt").write_text(
+        '<OGRVRTDataSource><OGRVRTLayer name="a"><SrcDataSource relativeToVRT="1">a.csv'
+        '</SrcDataSource><FID>n</FID><GeometryField encoding="PointFromColumns" x="x" y="y"/>'
+        "</OGRVRTLayer></OGRVRTDataSource>"
+    )
+    write(out, BLANK, REGIONS=tmp_path / "a.vrt")
+    assert [(f.GetFID(), f["x"]) for f in features(out)] == [(7, "1"), (8, "3"), (9, "2")]
 
 
 def test_reprojection_onto_a_turned_image(out, package):
@@ -260,7 +274,7 @@ def test_a_filter_passes_by_a_damaged_block_but_a_scan_fails(out, package):
     expected = shapes(out, window=(0, 0, 20, 20))
     ((start, size),) = feature_item(Heif.load(out)).stored_at
     data = bytearray(out.read_bytes())
-    data[start + size - 1] ^= 1
+    data[start + size * 3 // 4] ^= 1
     out.write_bytes(data)
     assert expected and shapes(out, window=(0, 0, 20, 20)) == expected
     with pytest.raises(RuntimeError, match="feature item.*damaged"):
@@ -270,10 +284,10 @@ def test_a_filter_passes_by_a_damaged_block_but_a_scan_fails(out, package):
 def test_a_later_version_leaves_the_outlines(out, package):
     write(out, BLANK, REGIONS=save_layer(package, [("POINT (1 2)", "well")]))
     heif = Heif.load(out)
-    feature_item(heif).data = b"\2" + feature_item(heif).data[1:]
+    feature_item(heif).data = b"\3" + feature_item(heif).data[1:]
     with gdal_warnings() as warnings:
         assert [f["name"] for f in features(heif.save(out), "regions")] == ["well"]
-    assert "version 2" in warnings[0] and "upgrade" in warnings[0]
+    assert "version 3" in warnings[0] and "upgrade" in warnings[0]
 
 
 @pytest.mark.parametrize(

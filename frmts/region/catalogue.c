@@ -221,16 +221,16 @@ void tili_catalogue_destroy(tili_catalogue *catalogue)
     free(catalogue);
 }
 
-static bool is_among(uint32_t id, uint32_t first, uint32_t count)
+bool tili_is_among(uint32_t id, const uint32_t *ids, size_t count)
 {
-    return id >= first && id - first < count;
+    return count && bsearch(&id, ids, count, sizeof *ids, by_id);
 }
 
-void tili_catalogue_drop(tili_catalogue *catalogue, uint32_t first, uint32_t count)
+void tili_catalogue_drop(tili_catalogue *catalogue, const uint32_t *ids, size_t count)
 {
     size_t kept = 0;
     for (size_t i = 0; i < catalogue->item_count; i++)
-        if (!is_among(catalogue->items[i].id, first, count))
+        if (!tili_is_among(catalogue->items[i].id, ids, count))
             catalogue->items[kept++] = catalogue->items[i];
     catalogue->item_count = kept;
     kept = 0;
@@ -239,7 +239,7 @@ void tili_catalogue_drop(tili_catalogue *catalogue, uint32_t first, uint32_t cou
         const tili_region_group group = catalogue->groups[i];
         size_t dropped = 0;
         for (size_t m = 0; m < group.member_count; m++)
-            dropped += is_among(group.members[m], first, count);
+            dropped += tili_is_among(group.members[m], ids, count);
         if (dropped < group.member_count)
             catalogue->groups[kept++] = group;
         else
@@ -356,7 +356,10 @@ bool tili_region_item_label(const tili_heif *heif, const tili_region_item *item,
 bool tili_add_partition(tili_heif *heif, uint32_t image, uint32_t width, uint32_t height,
                         tili_bounds area, const uint32_t *members, size_t count, tili_error *err)
 {
-    if (!tili_bounds_meet(area, (tili_bounds){0, 0, width, height}))
+    /* libavif and libheif 1.17 read a grid, but not if a group has fields after its IDs. */
+    const tili_item *primary = tili_find_item(heif, heif->primary);
+    if ((primary && primary->type == TILI_4CC("grid")) ||
+        !tili_bounds_meet(area, (tili_bounds){0, 0, width, height}))
         return true;
     const double left = TILI_CLAMP(floor(area.left), 0, width - 1),
                  top = TILI_CLAMP(floor(area.top), 0, height - 1);

@@ -43,8 +43,11 @@ typedef struct tili_catalogue
 tili_catalogue *tili_catalogue_open(const tili_heif *heif, uint32_t image, tili_error *err);
 void tili_catalogue_destroy(tili_catalogue *catalogue);
 
-/* Forgets `count` items from an ID on, and the groups that have no other members. */
-void tili_catalogue_drop(tili_catalogue *catalogue, uint32_t first, uint32_t count);
+/* `ids` rise. */
+bool tili_is_among(uint32_t id, const uint32_t *ids, size_t count);
+
+/* Forgets some items, and the groups that have no other members. `ids` rise. */
+void tili_catalogue_drop(tili_catalogue *catalogue, const uint32_t *ids, size_t count);
 
 /* NULL if there is none. */
 const tili_region_item *tili_find_region_item(const tili_catalogue *catalogue, uint32_t id);
@@ -71,7 +74,7 @@ bool tili_load_regions(const tili_catalogue *catalogue, const tili_region_item *
 bool tili_region_item_label(const tili_heif *heif, const tili_region_item *item, tili_label *label);
 
 /* Adds an 'rgpa' group in its published form, for an area of an image of a size. It adds nothing
- * if the area lies outside. */
+ * if the area lies outside, or if the primary item is a grid. */
 bool tili_add_partition(tili_heif *heif, uint32_t image, uint32_t width, uint32_t height,
                         tili_bounds area, const uint32_t *members, size_t count, tili_error *err);
 

@@ -4,7 +4,7 @@
 #include "heif/edit.h"
 #include "image/open.h"
 #include "region/mask.h"
-#include "region/outlines.h"
+#include "region/outline_items.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -55,20 +55,6 @@ static space choose_space(const tili_region_target *target, tili_affine to_pixel
     }
 }
 
-static tili_bounds bounds_of(const tili_region *region)
-{
-    const double x = (double)region->x, y = (double)region->y;
-    const double width = (double)region->width, height = (double)region->height;
-    if (region->shape == TILI_ELLIPSE)
-        return (tili_bounds){x - width, y - height, x + width, y + height};
-    if (!tili_has_points(region))
-        return (tili_bounds){x, y, x + width, y + height};
-    tili_bounds bounds = tili_no_bounds();
-    for (uint32_t i = 0; i < region->point_count; i++)
-        tili_add_point(&bounds, tili_region_point(region, i));
-    return bounds;
-}
-
 static bool is_kept(const copier *c, const space *s, tili_bounds bounds)
 {
     return !c->target->is_cut || tili_bounds_meet(bounds, (tili_bounds){0, 0, s->width, s->height});
@@ -110,7 +96,7 @@ static bool put_mask(copier *c, const space *s, const tili_mask *mask, tili_erro
 
 static void put_shape(copier *c, const space *s, const tili_region *region)
 {
-    const tili_bounds box = tili_map_bounds(&s->map, bounds_of(region));
+    const tili_bounds box = tili_map_bounds(&s->map, tili_region_bounds(region));
     const double width = box.right - box.left, height = box.bottom - box.top;
     tili_buffer *out = &c->regions;
     if (!is_kept(c, s, box))

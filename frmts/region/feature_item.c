@@ -1,26 +1,19 @@
 /* SPDX-License-Identifier: MIT */
 #include "region/feature_item.h"
 
-#include "codec/compression.h"
-#include "heif/item_data.h"
-
 #include <stdlib.h>
 #include <string.h>
 
 enum
 {
-    HEADER_SIZE = 9,
-    SMALLEST_RECORD = 4,
-    SMALLEST_FIELD = 8,
-    SMALLEST_BLOCK_ENTRY = 35
+    V1_HEADER_SIZE = 9,
+    V1_SMALLEST_RECORD = 4,
+    V1_SMALLEST_BLOCK_ENTRY = 35,
+    SMALLEST_RUN_ENTRY = 50,
+    CACHE_BYTES = 32 << 20 /* enough for the blocks of a run that is edited in the order of IDs */
 };
 
-static bool fail_damaged(const char *part, tili_error *err)
-{
-    return tili_fail(err, TILI_DAMAGED, "its %s is damaged", part);
-}
-
-const tili_item *tili_find_feature_item(const tili_catalogue *catalogue)
+static const tili_item *find_feature_item(const tili_catalogue *catalogue)
 {
     const tili_heif *heif = catalogue->heif;
     for (size_t i = 0; i < heif->item_count; i++)
@@ -34,168 +27,230 @@ const tili_item *tili_find_feature_item(const tili_catalogue *catalogue)
     return NULL;
 }
 
-/* Returns exactly `size` bytes, for free(). */
-static uint8_t *inflate_range(tili_features *features, tili_range range, uint64_t size,
-                              tili_error *err)
+typedef struct parser
 {
-    const tili_heif *heif = features->heif;
-    tili_buffer packed = {0};
-    uint8_t *plain = NULL;
-    size_t got = 0;
-    bool ok =
-        (size <= tili_decompress_bound(TILI_4CC("zlib"), range.size) ||
-         fail_damaged("directory", err)) &&
-        tili_within_limit(&heif->limits, TILI_MAX_BYTES, tili_add(features->loaded, size), err) &&
-        tili_item_append(heif, features->item, range, &packed, err);
-    plain = ok ? tili_alloc(size, 1, err) : NULL;
-    ok = plain &&
-         tili_decompress(TILI_4CC("zlib"), tili_buffer_span(&packed), plain, (size_t)size, &got,
-                         err) &&
-         (got == size || fail_damaged("directory", err));
-    tili_buffer_free(&packed);
-    if (ok)
-        return plain;
-    free(plain);
-    return NULL;
+    tili_features *features;
+    const tili_catalogue *catalogue;
+    tili_cursor in;
+    uint64_t next_block; /* in version 1, blocks follow each other */
+} parser;
+
+static bool add_outline_id(tili_features *features, uint32_t id, tili_error *err)
+{
+    uint32_t *slot = TILI_APPEND(features->outline_ids, features->outline_count, err);
+    if (slot)
+        *slot = id;
+    return slot != NULL;
 }
 
-static tili_bounds get_bounds(tili_cursor *cursor)
+static bool parse_v1_outlines(parser *p, tili_error *err)
 {
-    tili_bounds bounds;
-    bounds.left = tili_get_f64(cursor);
-    bounds.top = tili_get_f64(cursor);
-    bounds.right = tili_get_f64(cursor);
-    bounds.bottom = tili_get_f64(cursor);
-    return bounds;
-}
-
-static size_t get_count(tili_cursor *cursor, unsigned smallest)
-{
-    const uint64_t count = tili_get_varint(cursor);
-    return tili_cursor_holds(cursor, count, smallest) ? (size_t)count : 0;
-}
-
-static uint32_t get_small(tili_cursor *cursor)
-{
-    const uint64_t value = tili_get_varint(cursor);
-    return (uint32_t)TILI_MIN(value, UINT32_MAX);
-}
-
-bool tili_count_schema(const tili_limits *limits, size_t fields, uint64_t *total, tili_error *err)
-{
-    *total = tili_add(*total, tili_add(fields, 1));
-    return tili_within_share(limits, TILI_MAX_ITEMS, 16, *total, "vector layers and fields", err);
-}
-
-static bool parse_schema(tili_cursor *cursor, const tili_limits *limits, uint64_t *total,
-                         tili_schema *schema, tili_error *err)
-{
-    schema->name = tili_get_string(cursor);
-    schema->id_column = tili_get_string(cursor);
-    schema->geometry_column = tili_get_string(cursor);
-    schema->label_field = tili_get_string(cursor);
-    schema->geometry_type = get_small(cursor);
-    const size_t count = get_count(cursor, SMALLEST_FIELD);
-    if (!tili_count_schema(limits, count, total, err))
-        return false;
-    schema->fields = tili_alloc(count, sizeof *schema->fields, err);
-    for (; schema->fields && schema->field_count < count; schema->field_count++)
+    const uint32_t first = tili_get_small(&p->in), count = tili_get_small(&p->in);
+    for (size_t i = 0; i < p->catalogue->item_count; i++)
     {
-        tili_field *field = &schema->fields[schema->field_count];
-        field->name = tili_get_string(cursor);
-        field->alias = tili_get_string(cursor);
-        field->default_value = tili_get_string(cursor);
-        field->type = get_small(cursor);
-        field->subtype = get_small(cursor);
-        field->width = get_small(cursor);
-        field->precision = get_small(cursor);
-        field->flags = get_small(cursor);
-    }
-    return schema->fields != NULL;
-}
-
-/* Blocks follow each other from `offset` on. */
-static bool parse_blocks(tili_cursor *cursor, uint64_t *offset, tili_feature_layer *layer,
-                         tili_error *err)
-{
-    const size_t count = get_count(cursor, SMALLEST_BLOCK_ENTRY);
-    layer->bounds = tili_no_bounds();
-    layer->blocks = tili_alloc(count, sizeof *layer->blocks, err);
-    for (; layer->blocks && layer->block_count < count; layer->block_count++)
-    {
-        tili_feature_block *block = &layer->blocks[layer->block_count];
-        block->bounds = get_bounds(cursor);
-        block->count = tili_get_varint(cursor);
-        block->plain_size = tili_get_varint(cursor);
-        block->range = (tili_range){*offset, tili_get_varint(cursor)};
-        if (block->count > block->plain_size / SMALLEST_RECORD ||
-            block->plain_size > tili_decompress_bound(TILI_4CC("zlib"), block->range.size))
-            return fail_damaged("directory", err);
-        *offset = tili_add(*offset, block->range.size);
-        layer->count += block->count;
-        tili_add_bounds(&layer->bounds, block->bounds);
-    }
-    return layer->blocks != NULL;
-}
-
-static bool parse_directory(tili_features *features, const tili_place *place, tili_cursor *cursor,
-                            uint64_t offset, tili_error *err)
-{
-    const tili_limits *limits = &features->heif->limits;
-    const uint32_t width = get_small(cursor), height = get_small(cursor);
-    if (width == 0 || height == 0)
-        return fail_damaged("directory", err);
-    features->to_pixels = tili_chain(
-        tili_scaling((double)place->width / width, (double)place->height / height), place->coded);
-    features->first_outline = get_small(cursor);
-    features->outline_count = get_small(cursor);
-    uint64_t schema_size = 0;
-    for (size_t count = get_count(cursor, 1); count > 0 && !cursor->overrun; count--)
-    {
-        tili_feature_layer *layer = TILI_APPEND(features->layers, features->layer_count, err);
-        if (!layer || !parse_schema(cursor, limits, &schema_size, &layer->schema, err) ||
-            !parse_blocks(cursor, &offset, layer, err))
+        const uint32_t id = p->catalogue->items[i].id;
+        if (id >= first && id - first < count && !add_outline_id(p->features, id, err))
             return false;
     }
-    return (!cursor->overrun && offset <= features->item->size &&
-            offset <= features->heif->io->size) ||
-           fail_damaged("directory", err);
+    return true;
 }
 
-static bool read_directory(tili_features *features, const tili_place *place, tili_error *err)
+static bool parse_outlines(parser *p, tili_error *err)
 {
-    uint8_t header[HEADER_SIZE];
-    if (!tili_item_read(features->heif, features->item, (tili_range){0, sizeof header}, header,
-                        err))
+    tili_features *features = p->features;
+    features->max_outline_items = tili_get_varint(&p->in) - 1;
+    features->outline_page = tili_get_page(&p->in);
+    const size_t count = tili_get_count(&p->in, 1);
+    if (!tili_within_limit(&p->catalogue->heif->limits, TILI_MAX_ITEMS, count, err))
         return false;
-    tili_cursor cursor = {header, sizeof header, false};
-    const unsigned version = tili_get8(&cursor);
-    if (version != TILI_FEATURES_VERSION)
+    for (uint64_t i = 0, id = 0; i < count; i++)
+    {
+        const uint32_t step = tili_get_small(&p->in);
+        id += step;
+        if (step == 0 || id > UINT32_MAX)
+            return tili_fail_damaged("directory", err);
+        if (!add_outline_id(features, (uint32_t)id, err))
+            return false;
+    }
+    return true;
+}
+
+/* A layer of version 1 is one run, whose table is in the directory. */
+static bool parse_v1_run(parser *p, tili_feature_layer *layer, tili_error *err)
+{
+    tili_run *run = TILI_APPEND(layer->runs, layer->run_count, err);
+    const size_t count = tili_get_count(&p->in, V1_SMALLEST_BLOCK_ENTRY);
+    if (!run)
+        return false;
+    *run = (tili_run){.first_id = INT64_MIN, .last_id = INT64_MAX, .bounds = tili_no_bounds()};
+    run->blocks = tili_alloc(count, sizeof *run->blocks, err);
+    for (; run->blocks && run->block_count < count; run->block_count++)
+    {
+        tili_feature_block *block = &run->blocks[run->block_count];
+        block->bounds = tili_get_bounds(&p->in);
+        block->count = tili_get_varint(&p->in);
+        block->page.size = tili_get_varint(&p->in);
+        block->page.stored_size = tili_get_varint(&p->in);
+        block->page.address = p->next_block;
+        p->next_block = tili_add(p->next_block, block->page.stored_size);
+        if (block->count > block->page.size / V1_SMALLEST_RECORD ||
+            block->page.size > tili_decompress_bound(TILI_4CC("zlib"), block->page.stored_size) ||
+            p->next_block > TILI_MIN(p->features->pages.item->size, p->catalogue->heif->io->size))
+            return tili_fail_damaged("directory", err);
+        run->count += block->count;
+        run->size += block->page.size;
+        tili_add_bounds(&run->bounds, block->bounds);
+    }
+    return run->blocks != NULL;
+}
+
+static bool parse_runs(parser *p, tili_feature_layer *layer, tili_error *err)
+{
+    layer->last_id = tili_get_signed_varint(&p->in);
+    for (size_t left = tili_get_count(&p->in, SMALLEST_RUN_ENTRY); left > 0; left--)
+    {
+        tili_run *run = TILI_APPEND(layer->runs, layer->run_count, err);
+        if (!run)
+            return false;
+        run->first_id = tili_get_signed_varint(&p->in);
+        run->last_id = tili_get_signed_varint(&p->in);
+        run->count = tili_get_small(&p->in);
+        run->size = tili_get_varint(&p->in);
+        run->bounds = tili_get_bounds(&p->in);
+        run->table_page = tili_get_page(&p->in);
+        run->index_page = tili_get_page(&p->in);
+        if (run->first_id > run->last_id || run->last_id > layer->last_id ||
+            (run > layer->runs && run->first_id <= run[-1].last_id))
+            return tili_fail_damaged("directory", err);
+    }
+    return true;
+}
+
+static bool parse_layer(parser *p, uint64_t *schema_size, tili_error *err)
+{
+    tili_features *features = p->features;
+    const unsigned version = features->pages.version;
+    tili_feature_layer *layer = TILI_APPEND(features->layers, features->layer_count, err);
+    if (!layer)
+        return false;
+    layer->key = version == 1 ? ++features->last_key : tili_get_varint(&p->in);
+    if (layer->key <= (layer > features->layers ? layer[-1].key : 0) ||
+        layer->key > features->last_key)
+        return tili_fail_damaged("directory", err);
+    if (!tili_get_schema(&p->in, version, &p->catalogue->heif->limits, schema_size, &layer->schema,
+                         err) ||
+        !(version == 1 ? parse_v1_run : parse_runs)(p, layer, err))
+        return false;
+    layer->bounds = tili_no_bounds();
+    for (size_t i = 0; i < layer->run_count; i++)
+    {
+        layer->count += layer->runs[i].count;
+        tili_add_bounds(&layer->bounds, layer->runs[i].bounds);
+    }
+    tili_put_schema(&layer->packed_schema, &layer->schema);
+    return tili_buffer_check(&layer->packed_schema, err);
+}
+
+static bool parse_directory(parser *p, tili_error *err)
+{
+    tili_features *features = p->features;
+    const bool is_v1 = features->pages.version == 1;
+    p->in = tili_cursor_on(tili_buffer_span(&features->directory));
+    features->width = tili_get_small(&p->in);
+    features->height = tili_get_small(&p->in);
+    features->last_key = is_v1 ? 0 : tili_get_small(&p->in);
+    if (features->width == 0 || features->height == 0)
+        return tili_fail_damaged("directory", err);
+    if (!(is_v1 ? parse_v1_outlines : parse_outlines)(p, err))
+        return false;
+    uint64_t schema_size = 0;
+    for (size_t left = tili_get_count(&p->in, 1); left > 0; left--)
+        if (!parse_layer(p, &schema_size, err))
+            return false;
+    return !p->in.overrun || tili_fail_damaged("directory", err);
+}
+
+/* The directory follows the header in the item, and the origin is given from there. */
+static bool parse_header(tili_page_reader *pages, tili_page *directory, tili_error *err)
+{
+    uint8_t header[TILI_FEATURES_HEADER_SIZE];
+    const size_t size = (size_t)TILI_MIN(sizeof header, pages->item->size);
+    if (!tili_item_read(pages->heif, pages->item, (tili_range){0, size}, header, err))
+        return false;
+    tili_cursor cursor = {header, size, false};
+    pages->version = tili_get8(&cursor);
+    if (pages->version > TILI_FEATURES_VERSION)
         return tili_fail(err, TILI_UNSUPPORTED,
                          "it has version %u, but this driver reads version %d; upgrade the driver",
-                         version, TILI_FEATURES_VERSION);
-    const uint32_t size = tili_get32(&cursor);
-    const tili_range range = {HEADER_SIZE, tili_get32(&cursor)};
-    features->directory = inflate_range(features, range, size, err);
-    cursor = (tili_cursor){features->directory, size, false};
-    return features->directory &&
-           parse_directory(features, place, &cursor, range.offset + range.size, err);
+                         pages->version, TILI_FEATURES_VERSION);
+    directory->size = tili_get32(&cursor);
+    directory->stored_size = tili_get32(&cursor);
+    directory->address = V1_HEADER_SIZE;
+    if (pages->version == 1)
+        return true;
+    directory->crc = tili_get32(&cursor);
+    const uint64_t distance = tili_get(&cursor, 8);
+    const tili_span checked = {header, size - cursor.left};
+    tili_range_list start = {0};
+    const bool ok =
+        tili_crc_matches(checked, tili_get32(&cursor)) && !cursor.overrun &&
+        tili_item_locate(pages->heif, pages->item, (tili_range){sizeof header, 1}, &start, err) &&
+        start.count == 1;
+    pages->origin = ok ? start.at[0].offset + distance : 0;
+    directory->address = 0 - distance;
+    free(start.at);
+    return ok || tili_fail_damaged("header", err);
 }
 
-tili_features *tili_features_open(const tili_catalogue *catalogue, const tili_item *item,
-                                  tili_error *err)
+static bool read_directory(tili_features *features, const tili_catalogue *catalogue,
+                           tili_error *err)
+{
+    tili_page page = {0};
+    if (!parse_header(&features->pages, &page, err) ||
+        !tili_read_page(&features->pages, page, "directory", &features->directory, err))
+        return false;
+    parser p = {features, catalogue, {0}, V1_HEADER_SIZE + page.stored_size};
+    return parse_directory(&p, err);
+}
+
+tili_features *tili_features_create(uint32_t width, uint32_t height, tili_error *err)
 {
     tili_features *features = tili_alloc(1, sizeof *features, err);
+    if (features)
+        *features = (tili_features){.pages.version = TILI_FEATURES_VERSION,
+                                    .width = width,
+                                    .height = height,
+                                    .to_pixels = tili_scaling(1, 1),
+                                    .max_outline_items = TILI_PEER_LIMIT};
+    return features;
+}
+
+tili_features *tili_features_open(const tili_catalogue *catalogue, uint32_t image, tili_error *err)
+{
+    const tili_heif *heif = catalogue->heif;
+    const tili_item *item = find_feature_item(catalogue);
+    const tili_place *place = item ? tili_place_described(heif, catalogue->places, item->id)
+                                   : tili_place_of(heif, catalogue->places, image);
+    if (!place)
+    {
+        tili_error_set(err, TILI_UNSUPPORTED, "item %u cannot have regions", image);
+        return NULL;
+    }
+    tili_features *features = tili_features_create(place->width, place->height, err);
     if (!features)
         return NULL;
-    features->heif = catalogue->heif;
-    features->item = item;
-    if (read_directory(features, tili_place_described(catalogue->heif, catalogue->places, item->id),
-                       err))
-        return features;
-    tili_error_prefix(err, "feature item %u", item->id);
-    tili_features_destroy(features);
-    return NULL;
+    features->pages.heif = heif;
+    features->pages.item = item;
+    if (item && !read_directory(features, catalogue, err))
+    {
+        tili_error_prefix(err, "feature item %u", item->id);
+        tili_features_destroy(features);
+        return NULL;
+    }
+    features->to_pixels = tili_chain(tili_scaling((double)place->width / features->width,
+                                                  (double)place->height / features->height),
+                                     place->coded);
+    return features;
 }
 
 void tili_features_destroy(tili_features *features)
@@ -205,129 +260,95 @@ void tili_features_destroy(tili_features *features)
     for (size_t i = 0; i < features->layer_count; i++)
     {
         tili_feature_layer *layer = &features->layers[i];
-        for (size_t b = 0; b < layer->block_count; b++)
-            free(layer->blocks[b].plain);
-        free(layer->blocks);
+        for (size_t r = 0; r < layer->run_count; r++)
+            tili_run_free(&layer->runs[r]);
+        free(layer->runs);
         free(layer->schema.fields);
+        tili_buffer_free(&layer->packed_schema);
     }
     free(features->layers);
-    free(features->directory);
+    free(features->outline_ids);
+    tili_buffer_free(&features->directory);
     free(features);
 }
 
-static bool is_wanted(const tili_feature_block *block, const tili_bounds *window)
+static int by_key(const void *key, const void *layer)
 {
-    return !window || tili_bounds_meet(block->bounds, *window);
-}
-
-static bool prefetch_blocks(const tili_features *features, const tili_feature_layer *layer,
-                            const tili_bounds *window, tili_error *err)
-{
-    const tili_io *io = features->heif->io;
-    if (!io->prefetch)
-        return true;
-    tili_range_list ranges = {0};
-    bool ok = true;
-    for (size_t i = 0; ok && i < layer->block_count; i++)
-        if (!layer->blocks[i].plain && is_wanted(&layer->blocks[i], window))
-            ok = tili_item_locate(features->heif, features->item, layer->blocks[i].range, &ranges,
-                                  err);
-    ok = ok && (ranges.count == 0 || io->prefetch(io->context, ranges.at, ranges.count, err));
-    free(ranges.at);
-    return ok;
-}
-
-/* Also counts the features in them. */
-static bool load_blocks(tili_features *features, tili_feature_layer *layer,
-                        const tili_bounds *window, uint64_t *count, tili_error *err)
-{
-    for (size_t i = 0; i < layer->block_count; i++)
-    {
-        tili_feature_block *block = &layer->blocks[i];
-        if (!is_wanted(block, window))
-            continue;
-        *count += block->count;
-        if (block->plain)
-            continue;
-        block->plain = inflate_range(features, block->range, block->plain_size, err);
-        if (!block->plain)
-            return false;
-        features->loaded += block->plain_size;
-    }
-    return true;
-}
-
-static tili_feature get_feature(tili_cursor *cursor)
-{
-    tili_feature feature;
-    feature.order = tili_get_varint(cursor);
-    feature.id = (int64_t)(feature.order + (uint64_t)tili_get_signed_varint(cursor));
-    feature.geometry = tili_get_counted(cursor);
-    feature.values = tili_get_counted(cursor);
-    return feature;
-}
-
-tili_feature tili_feature_of(tili_span record)
-{
-    tili_cursor cursor = tili_cursor_on(record);
-    return get_feature(&cursor);
-}
-
-/* A list of a whole layer needs no sorting: each record goes straight to its place. */
-static bool list_block(const tili_feature_block *block, uint64_t total, bool whole,
-                       tili_feature_list *list, tili_error *err)
-{
-    tili_cursor cursor = {block->plain, (size_t)block->plain_size, false};
-    for (uint64_t i = 0; i < block->count; i++)
-    {
-        const uint8_t *start = cursor.data;
-        const uint64_t order = get_feature(&cursor).order;
-        if (cursor.overrun || order >= total)
-            return fail_damaged("list of features", err);
-        list->at[whole ? order : list->count] = (tili_span){start, (size_t)(cursor.data - start)};
-        list->count++;
-    }
-    return true;
-}
-
-/* Two records that claim one place leave another empty. */
-static bool check_filled(const tili_feature_list *list, tili_error *err)
-{
-    for (size_t i = 0; i < list->count; i++)
-        if (!list->at[i].data)
-            return fail_damaged("list of features", err);
-    return true;
-}
-
-static int by_order(const void *left, const void *right)
-{
-    tili_cursor first = tili_cursor_on(*(const tili_span *)left),
-                second = tili_cursor_on(*(const tili_span *)right);
-    const uint64_t a = tili_get_varint(&first), b = tili_get_varint(&second);
+    const uint64_t a = *(const uint64_t *)key, b = ((const tili_feature_layer *)layer)->key;
     return (a > b) - (a < b);
 }
 
-bool tili_list_features(tili_features *features, tili_feature_layer *layer,
-                        const tili_bounds *window, tili_feature_list *list, tili_error *err)
+tili_feature_layer *tili_find_layer(const tili_features *features, uint64_t key)
 {
-    uint64_t count = 0;
-    *list = (tili_feature_list){0};
-    bool ok = prefetch_blocks(features, layer, window, err) &&
-              load_blocks(features, layer, window, &count, err) &&
-              tili_within_limit(&features->heif->limits, TILI_MAX_BYTES,
-                                tili_mul(count, sizeof *list->at), err);
-    list->at = ok ? tili_alloc(count, sizeof *list->at, err) : NULL;
-    ok = list->at != NULL;
-    const bool whole = count == layer->count;
-    for (size_t i = 0; ok && i < layer->block_count; i++)
-        if (is_wanted(&layer->blocks[i], window))
-            ok = list_block(&layer->blocks[i], layer->count, whole, list, err);
-    if (!ok || !check_filled(list, err))
-    {
-        list->count = 0;
-        return tili_fail_in(err, "feature item %u", features->item->id);
-    }
-    if (!whole)
-        qsort(list->at, list->count, sizeof *list->at, by_order);
+    return features->layer_count ? bsearch(&key, features->layers, features->layer_count,
+                                           sizeof *features->layers, by_key)
+                                 : NULL;
+}
+
+bool tili_last_id(tili_features *features, tili_feature_layer *layer, int64_t *id, tili_error *err)
+{
+    *id = TILI_MAX(layer->last_id, 0);
+    if (features->pages.version > 1)
+        return true;
+    const tili_run *run = layer->runs;
+    if (!tili_load_index(&features->pages, layer->runs, &features->cached, err))
+        return false;
+    if (run->index_count)
+        *id = TILI_MAX(*id, run->index[run->index_count - 1].id);
     return true;
+}
+
+static int by_range(const void *id, const void *run)
+{
+    const int64_t wanted = *(const int64_t *)id;
+    return (wanted > ((const tili_run *)run)->last_id) -
+           (wanted < ((const tili_run *)run)->first_id);
+}
+
+static void empty_cache(tili_features *features)
+{
+    for (size_t i = 0; i < features->layer_count; i++)
+        for (size_t r = 0; r < features->layers[i].run_count; r++)
+            tili_run_forget(&features->layers[i].runs[r]);
+    features->cached = 0;
+}
+
+static bool search_block(tili_features *features, tili_feature_block *block, int64_t id,
+                         tili_feature *feature, bool *exists, tili_error *err)
+{
+    if (block->cached.size == 0)
+    {
+        if (!tili_read_page(&features->pages, block->page, "block of features", &block->cached,
+                            err))
+        {
+            tili_buffer_free(&block->cached);
+            return false;
+        }
+        features->cached += block->cached.capacity;
+    }
+    tili_cursor cursor = tili_cursor_on(tili_buffer_span(&block->cached));
+    for (uint64_t i = 0; i < block->count && !*exists; i++)
+    {
+        *feature = tili_get_feature(&cursor, features->pages.version);
+        *exists = feature->id == id;
+    }
+    return !cursor.overrun || tili_fail_damaged("list of features", err);
+}
+
+bool tili_find_feature(tili_features *features, tili_feature_layer *layer, int64_t id,
+                       tili_feature *feature, bool *exists, tili_error *err)
+{
+    *exists = false;
+    tili_run *run = layer->run_count
+                        ? bsearch(&id, layer->runs, layer->run_count, sizeof *run, by_range)
+                        : NULL;
+    if (!run)
+        return true;
+    if (features->cached > CACHE_BYTES)
+        empty_cache(features);
+    const bool ok = tili_load_index(&features->pages, run, &features->cached, err);
+    const tili_index_entry *entry = ok ? tili_search_index(run, id) : NULL;
+    return (ok && (!entry ||
+                   search_block(features, &run->blocks[entry->block], id, feature, exists, err))) ||
+           tili_fail_in(err, "feature item %u", features->pages.item->id);
 }

@@ -1,34 +1,36 @@
 /* SPDX-License-Identifier: MIT */
-/* Writing our feature item. Features are held in memory, packed, until it is stored. */
+/* Storing edits of vector layers, in a new file or on top of whatever a file holds by now. */
 #ifndef TILI_REGION_FEATURE_WRITER_H
 #define TILI_REGION_FEATURE_WRITER_H
 
-#include "region/feature_item.h"
+#include "region/outlines.h"
+#include "region/run_writer.h"
 
-typedef struct tili_feature_writer tili_feature_writer;
-
-/* For an image of a size. `limits` must outlive the writer. */
-tili_feature_writer *tili_feature_writer_create(uint32_t width, uint32_t height,
-                                                const tili_limits *limits, tili_error *err);
-void tili_feature_writer_destroy(tili_feature_writer *writer);
-
-typedef struct tili_new_feature
+typedef struct tili_layer_edit
 {
-    int64_t id;
-    tili_span wkb;      /* big-endian and in pixels; empty for none */
-    tili_bounds extent; /* what curves cover beyond their points; may be empty */
-    tili_span values;   /* from tili_put_value, one for each field */
-} tili_new_feature;
+    uint64_t key; /* 0 for a new layer */
+    bool is_deleted;
+    tili_span base_schema, schema; /* from tili_put_schema: before the edits, and after them */
+    int64_t last_id;               /* the highest that was given out */
+    tili_changes changes;          /* storing them changes the array */
+} tili_layer_edit;
 
-bool tili_add_feature(tili_feature_writer *writer, const tili_new_feature *feature,
-                      tili_error *err);
+typedef struct tili_layer_save
+{
+    tili_features *old;
+    tili_layer_edit *edits;
+    size_t edit_count;
 
-/* Makes a layer of the features that were added since the last one. Without any, it does nothing.
- */
-bool tili_end_layer(tili_feature_writer *writer, const tili_schema *schema, tili_error *err);
+    tili_heif *heif; /* the model to change, which is not that of `old` */
+    uint32_t image;  /* the item that new items describe */
+    tili_page_sink sink; /* zero for a new file */
 
-/* Adds the item, unless there is no layer. The outlines are the 'rgan' items that repeat it. */
-bool tili_store_features(tili_feature_writer *writer, tili_heif *heif, uint32_t image,
-                         uint32_t first_outline, uint32_t outline_count, tili_error *err);
+    /* Results. */
+    tili_outline_report outlines;
+    uint64_t renumbered; /* added features whose IDs another writer had given out meanwhile */
+} tili_layer_save;
+
+/* It fails with TILI_BAD_ARGUMENT if another writer's changes and these exclude each other. */
+bool tili_save_layers(tili_layer_save *save, tili_error *err);
 
 #endif

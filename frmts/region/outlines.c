@@ -2,8 +2,7 @@
 #include "region/outlines.h"
 
 #include "heif/edit.h"
-#include "region/catalogue.h"
-#include "region/wkb.h"
+#include "region/outline_items.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -11,349 +10,421 @@
 
 enum
 {
-    /* libheif refuses a whole file that exceeds one of these. */
-    PEER_ITEMS = 1000,
-    PEER_PROPERTIES = 100,
-    PEER_GROUP_SIZE = 64,
-
-    /* Left free for overviews and metadata that are added in place later. */
-    SPARE_ITEMS = 32,
-    SPARE_PROPERTIES = 16,
-
-    /* Labels and partitions are in 'meta', which every opening reads. */
-    MAX_LABEL_BYTES = 4096,
-    MAX_PARTITIONS = 64,
-    MIN_PARTITION_SIZE = 4,
-
-    MAX_UNITS_PER_PIXEL = 16
+    RGAN_HEADER_SIZE = 3 + 2 * TILI_WRITTEN_FIELD_BYTES
 };
-
-typedef struct outline
-{
-    uint64_t key; /* the label, then the Hilbert key */
-    size_t offset, size;
-    tili_bounds bounds;
-} outline;
-
-typedef struct label_entry
-{
-    size_t name, tags; /* offsets in `text` */
-    uint64_t regions;
-    uint32_t number;
-    bool is_own; /* it has a 'udes' to itself */
-} label_entry;
 
 struct tili_outlines
 {
-    uint32_t width, height, units; /* of the reference space in a pixel */
-    tili_buffer bytes, text;
-    outline *at;
-    size_t count;
-    label_entry *labels;
-    size_t label_count;
+    tili_outline_model model;
+    uint64_t max_items;
+    tili_outline_item *items; /* the old ones that are kept or dissolved, then the new */
+    size_t item_count;
+    size_t next_old_id; /* in the old directory's list: the first that may be free */
+    uint64_t held;      /* regions in the items and the pool */
+    tili_label_table labels;
+    tili_outline_pool pool;
+    tili_flattener flattener;
+    tili_buffer scratch;
 };
 
-tili_outlines *tili_outlines_create(uint32_t width, uint32_t height, tili_error *err)
+tili_outlines *tili_outlines_create(const tili_features *old, tili_heif *heif, uint32_t image,
+                                    tili_error *err)
 {
-    tili_outlines *outlines = tili_alloc(1, sizeof *outlines, err);
-    const uint32_t units = TILI_CLAMP(INT32_MAX / TILI_MAX(width, height), 1, MAX_UNITS_PER_PIXEL);
-    if (outlines)
-        *outlines = (tili_outlines){.width = width, .height = height, .units = units};
-    return outlines;
+    tili_outlines *o = tili_alloc(1, sizeof *o, err);
+    if (!o)
+        return NULL;
+    o->model = (tili_outline_model){.heif = heif, .image = image, .old = old};
+    o->max_items = old->max_outline_items == TILI_PEER_LIMIT
+                       ? tili_room_for_outline_items(&o->model)
+                       : old->max_outline_items;
+    o->pool = tili_empty_outline_pool(old->width, old->height);
+    o->flattener.limits = &heif->limits;
+    return o;
 }
 
-void tili_outlines_destroy(tili_outlines *outlines)
+static void keep_nothing(tili_outlines *o)
 {
-    if (!outlines)
+    free(o->items);
+    o->items = NULL;
+    o->item_count = 0;
+    o->held = 0;
+    tili_label_table_free(&o->labels);
+    tili_outline_pool_free(&o->pool);
+}
+
+void tili_outlines_destroy(tili_outlines *o)
+{
+    if (!o)
         return;
-    tili_buffer_free(&outlines->bytes);
-    tili_buffer_free(&outlines->text);
-    free(outlines->at);
-    free(outlines->labels);
-    free(outlines);
+    keep_nothing(o);
+    free(o->model.free_group_ids);
+    tili_buffer_free(&o->flattener.scratch);
+    tili_buffer_free(&o->scratch);
+    free(o);
 }
 
-bool tili_outlines_add_label(tili_outlines *outlines, const char *name, const char *tags,
-                             uint32_t *label, tili_error *err)
+static bool recall_label(tili_outlines *o, tili_outline_item *item, tili_error *err)
 {
-    *label = (uint32_t)outlines->label_count;
-    label_entry *entry = TILI_APPEND(outlines->labels, outlines->label_count, err);
-    if (!entry)
+    tili_label label;
+    if (!tili_find_label(o->model.heif, item->id, &label) ||
+        !tili_number_label(&o->labels, label.name, label.tags, &item->label, err))
         return false;
-    entry->number = *label;
-    entry->name = outlines->text.size;
-    tili_put_string(&outlines->text, name);
-    entry->tags = outlines->text.size;
-    tili_put_string(&outlines->text, tags);
-    return tili_buffer_check(&outlines->text, err);
+    tili_label_entry *entry = &o->labels.at[item->label];
+    if (item->label == TILI_SHARED_LABEL && entry->regions == 0)
+        tili_put_bytes(&o->labels.shared_tags, label.tags, strlen(label.tags));
+    entry->is_own = true;
+    entry->regions += item->count;
+    o->held += item->count;
+    return true;
 }
 
-static tili_point next_in_units(const tili_outlines *outlines, tili_path *path)
+static double get_edge(tili_cursor *cursor)
 {
-    const tili_point point = tili_next_point(path, NULL);
-    return (tili_point){rint(point.x * outlines->units), rint(point.y * outlines->units)};
+    return (double)tili_get_signed_varint(cursor);
 }
 
-/* Whether a closed ring of four corners goes round its own bounds. */
-static bool is_rectangle(const tili_outlines *outlines, tili_path path)
+static bool load_items(tili_outlines *o, tili_error *err)
 {
-    tili_point p[4];
-    for (int i = 0; i < 4; i++)
-        p[i] = next_in_units(outlines, &path);
-    return (p[0].x == p[1].x && p[1].y == p[2].y && p[2].x == p[3].x && p[3].y == p[0].y) ||
-           (p[0].y == p[1].y && p[1].x == p[2].x && p[2].y == p[3].y && p[3].x == p[0].x);
-}
-
-/* Returns the bounds in units. A hole is no part of the region, so it becomes a closed polyline. */
-static tili_bounds put_path(tili_outlines *outlines, tili_path path)
-{
-    tili_bounds bounds = tili_no_bounds();
-    tili_path scan = path;
-    tili_point first = {0, 0}, last = {0, 0};
-    for (uint32_t i = 0; i < path.count; i++)
-    {
-        last = next_in_units(outlines, &scan);
-        first = i ? first : last;
-        tili_add_point(&bounds, last);
-    }
-    const uint32_t corners = path.count - (first.x == last.x && first.y == last.y);
-    const bool is_area = path.role == TILI_PATH_SHELL && corners >= 3;
-    tili_buffer *out = &outlines->bytes;
-    if (is_area && corners == 4 && is_rectangle(outlines, path))
-    {
-        tili_put(out, TILI_RECTANGLE, 1);
-        tili_put_position(out, (tili_point){bounds.left, bounds.top});
-        tili_put_size(out, bounds.right - bounds.left, bounds.bottom - bounds.top);
-        return bounds;
-    }
-    const uint32_t count = is_area ? corners : path.count;
-    tili_put(out, is_area ? TILI_POLYGON : count == 1 ? TILI_POINT : TILI_POLYLINE, 1);
-    if (count > 1)
-        tili_put(out, count, TILI_WRITTEN_FIELD_BYTES);
-    for (uint32_t i = 0; i < count; i++)
-        tili_put_position(out, next_in_units(outlines, &path));
-    return bounds;
-}
-
-typedef struct collector
-{
-    tili_outlines *outlines;
-    uint32_t label;
-    tili_error *err;
-    bool failed;
-} collector;
-
-static void collect_path(void *context, tili_path path)
-{
-    collector *c = context;
-    tili_outlines *outlines = c->outlines;
-    if (path.count == 0)
-        return;
-    outline *added = TILI_APPEND(outlines->at, outlines->count, c->err);
-    c->failed = c->failed || !added;
-    if (!added)
-        return;
-    const tili_affine to_pixels = tili_scaling(1.0 / outlines->units, 1.0 / outlines->units);
-    added->offset = outlines->bytes.size;
-    added->bounds = tili_map_bounds(&to_pixels, put_path(outlines, path));
-    added->size = outlines->bytes.size - added->offset;
-    added->key = (uint64_t)c->label << 32 |
-                 tili_hilbert_key(added->bounds, outlines->width, outlines->height);
-    outlines->labels[c->label].regions++;
-}
-
-bool tili_outlines_add(tili_outlines *outlines, tili_span wkb, uint32_t label, tili_error *err)
-{
-    collector c = {outlines, label, err, false};
-    const tili_wkb_visitor visitor = {&c, NULL, collect_path};
-    return tili_walk_wkb(wkb, &visitor, err) && !c.failed &&
-           tili_buffer_check(&outlines->bytes, err);
-}
-
-uint64_t tili_room_for_outlines(const tili_heif *heif)
-{
-    /* A large grid is beyond the limit already, and then there is nothing to keep. */
-    if (heif->item_count >= PEER_ITEMS)
-        return UINT64_MAX;
-    const size_t left = PEER_ITEMS - heif->item_count - 1; /* one is the feature item */
-    return left - TILI_MIN(SPARE_ITEMS, left / 2);
-}
-
-static const char *text_at(const tili_outlines *outlines, size_t offset)
-{
-    return (const char *)outlines->text.data + offset;
-}
-
-static int by_frequency(const void *left, const void *right)
-{
-    const label_entry *a = left, *b = right;
-    if (a->regions != b->regions)
-        return a->regions > b->regions ? -1 : 1;
-    return (a->number > b->number) - (a->number < b->number);
-}
-
-/* The most frequent labels get a 'udes' each. `shared` receives the others as a list of tags. */
-static bool choose_labels(tili_outlines *outlines, uint64_t room, tili_buffer *shared,
-                          tili_outline_report *report, tili_error *err)
-{
-    label_entry *ranked = tili_alloc(outlines->label_count, sizeof *ranked, err);
-    if (!ranked)
+    const tili_features *old = o->model.old;
+    o->scratch.size = 0;
+    if (!tili_read_page(&old->pages, old->outline_page, "table of outlines", &o->scratch, err))
         return false;
-    for (size_t i = 0; i < outlines->label_count; i++)
-        if (outlines->labels[i].regions)
-            ranked[report->labels++] = outlines->labels[i];
-    qsort(ranked, (size_t)report->labels, sizeof *ranked, by_frequency);
-    room -= report->labels > room;
-    size_t own_bytes = 0;
-    for (size_t i = 0; i < report->labels; i++)
+    tili_cursor cursor = tili_cursor_on(tili_buffer_span(&o->scratch));
+    for (size_t i = 0; i < old->outline_count; i++)
     {
-        const char *name = text_at(outlines, ranked[i].name);
-        const size_t size = strlen(name);
-        if (report->own_labels < room && own_bytes + size <= MAX_LABEL_BYTES)
-        {
-            outlines->labels[ranked[i].number].is_own = true;
-            own_bytes += size;
-            report->own_labels++;
-        }
-        else if (shared->size + size < MAX_LABEL_BYTES)
-        {
-            tili_put_bytes(shared, ",", report->listed_labels++ > 0);
-            tili_put_bytes(shared, name, size);
-        }
+        tili_outline_item *item = TILI_APPEND(o->items, o->item_count, err);
+        if (!item)
+            return false;
+        item->id = old->outline_ids[i];
+        item->count = tili_get8(&cursor);
+        item->bounds.left = get_edge(&cursor);
+        item->bounds.top = get_edge(&cursor);
+        item->bounds.right = get_edge(&cursor);
+        item->bounds.bottom = get_edge(&cursor);
+        item->crc = tili_get32(&cursor);
+        item->owners = tili_get_page(&cursor);
+        if (cursor.overrun || !tili_is_outline_item(&o->model, item->id) ||
+            !recall_label(o, item, err))
+            return false;
     }
-    free(ranked);
-    tili_put(shared, 0, 1);
-    return tili_buffer_check(shared, err);
+    return true;
 }
 
-static int by_key(const void *left, const void *right)
-{
-    const outline *a = left, *b = right;
-    if (a->key != b->key)
-        return a->key < b->key ? -1 : 1;
-    return (a->offset > b->offset) - (a->offset < b->offset);
-}
-
-#define SHARED_LABEL UINT32_MAX
-
-static uint32_t label_of(const outline *region)
-{
-    return (uint32_t)(region->key >> 32);
-}
-
-static void sort_outlines(tili_outlines *outlines)
-{
-    for (size_t i = 0; i < outlines->count; i++)
-        if (!outlines->labels[label_of(&outlines->at[i])].is_own)
-            outlines->at[i].key |= (uint64_t)SHARED_LABEL << 32;
-    qsort(outlines->at, outlines->count, sizeof *outlines->at, by_key);
-}
-
-tili_item *tili_add_region_item(tili_heif *heif, uint32_t image, tili_error *err)
-{
-    tili_item *item = tili_add_metadata_item(heif, "rgan", "", (tili_span){0}, image, err);
-    if (item)
-        item->deferred = true;
-    return item;
-}
-
-typedef struct storing
-{
-    const tili_outlines *outlines;
-    tili_heif *heif;
-    uint32_t image;
-    const char *shared_tags;
-    outline *items; /* `offset` is the ID */
-    size_t item_count;
-} storing;
-
-static bool store_item(storing *s, const outline *regions, unsigned count, tili_error *err)
-{
-    const tili_outlines *outlines = s->outlines;
-    outline *summary = TILI_APPEND(s->items, s->item_count, err);
-    tili_item *item = summary ? tili_add_region_item(s->heif, s->image, err) : NULL;
-    if (!item)
-        return false;
-    *summary = (outline){.offset = item->id, .bounds = tili_no_bounds()};
-    tili_put_rgan_header(&item->pending, outlines->width * outlines->units,
-                         outlines->height * outlines->units, count);
-    for (unsigned i = 0; i < count; i++)
-    {
-        tili_put_bytes(&item->pending, outlines->bytes.data + regions[i].offset, regions[i].size);
-        tili_add_bounds(&summary->bounds, regions[i].bounds);
-    }
-    summary->key = tili_hilbert_key(summary->bounds, outlines->width, outlines->height);
-    tili_label label = {"", "", "", s->shared_tags};
-    if (label_of(regions) != SHARED_LABEL)
-    {
-        label.name = text_at(outlines, outlines->labels[label_of(regions)].name);
-        label.tags = text_at(outlines, outlines->labels[label_of(regions)].tags);
-    }
-    return tili_buffer_check(&item->pending, err) && tili_add_label(s->heif, item->id, &label, err);
-}
-
-static bool store_items(storing *s, uint64_t max_items, tili_outline_report *report,
+static bool load_owners(tili_outlines *o, const tili_outline_item *item, tili_owner *owners,
                         tili_error *err)
 {
-    const outline *at = s->outlines->at, *end = at + s->outlines->count;
-    for (unsigned count; at < end; at += count)
+    o->scratch.size = 0;
+    if (!tili_read_page(&o->model.old->pages, item->owners, "list of owners", &o->scratch, err))
+        return false;
+    tili_cursor cursor = tili_cursor_on(tili_buffer_span(&o->scratch));
+    for (uint32_t i = 0; i < item->count; i++)
     {
-        count = 1;
-        while (count < TILI_MAX_ITEM_REGIONS && at + count < end &&
-               label_of(at + count) == label_of(at))
-            count++;
-        if (report->items_for_all++ >= max_items)
-            continue;
-        if (!store_item(s, at, count, err))
-            return false;
-        report->stored_regions += count;
+        owners[i].layer = tili_get_varint(&cursor);
+        owners[i].id = tili_get_signed_varint(&cursor);
     }
-    report->item_count = (uint32_t)s->item_count;
+    return !cursor.overrun;
+}
+
+/* Moves an old item's regions to the pool, but for the stale ones. A failure leaves the pool as it
+ * was. */
+static bool dissolve(tili_outlines *o, tili_outline_item *item, const tili_owner *owners,
+                     const bool *is_stale, tili_error *err)
+{
+    const tili_heif *heif = o->model.old->pages.heif;
+    const tili_item *stored = tili_find_item(heif, item->id);
+    o->scratch.size = 0;
+    if (!stored || !tili_item_load(heif, stored, &o->scratch, err) ||
+        !tili_crc_matches(tili_buffer_span(&o->scratch), item->crc))
+        return false;
+    tili_cursor cursor = tili_cursor_on(tili_buffer_span(&o->scratch));
+    tili_get_span(&cursor, RGAN_HEADER_SIZE);
+    const size_t before = o->pool.count;
+    for (uint32_t i = 0; i < item->count; i++)
+    {
+        const uint8_t *start = cursor.data;
+        const unsigned type = tili_get8(&cursor);
+        tili_region region;
+        if (!tili_get_region(&cursor, type, TILI_WRITTEN_FIELD_BYTES, &heif->limits, &region,
+                             err) ||
+            (!is_stale[i] &&
+             !tili_pool_region(&o->pool, &region, (tili_span){start, (size_t)(cursor.data - start)},
+                               item->label, owners[i], err)))
+        {
+            o->pool.count = before;
+            return false;
+        }
+    }
+    const size_t dropped = item->count - (o->pool.count - before);
+    o->labels.at[item->label].regions -= dropped;
+    o->held -= dropped;
+    item->count = 0;
     return true;
 }
 
-/* Each item lies wholly within the one partition that lists it, as far as it is in the image. */
-static bool store_partitions(storing *s, tili_error *err)
+static bool drop_stale(tili_outlines *o, tili_outline_item *item, tili_owner_test test,
+                       void *context, tili_error *err)
 {
-    if (s->item_count)
-        qsort(s->items, s->item_count, sizeof *s->items, by_key);
-    const size_t size = TILI_CLAMP(tili_ceil_div(s->item_count, MAX_PARTITIONS), MIN_PARTITION_SIZE,
-                                   PEER_GROUP_SIZE);
-    const tili_bounds image = {0, 0, s->outlines->width, s->outlines->height};
-    for (size_t at = 0; at < s->item_count;)
+    tili_owner owners[TILI_MAX_ITEM_REGIONS];
+    bool is_stale[TILI_MAX_ITEM_REGIONS], any = false;
+    if (!load_owners(o, item, owners, err))
+        return false;
+    for (uint32_t i = 0; i < item->count; i++)
     {
-        uint32_t members[PEER_GROUP_SIZE];
-        size_t count = 0;
-        tili_bounds area = tili_no_bounds();
-        for (; count < size && at < s->item_count; at++)
-            if (tili_bounds_meet(s->items[at].bounds, image))
-            {
-                members[count++] = (uint32_t)s->items[at].offset;
-                tili_add_bounds(&area, s->items[at].bounds);
-            }
-        if (!tili_add_partition(s->heif, s->image, s->outlines->width, s->outlines->height, area,
-                                members, count, err))
-            return false;
+        is_stale[i] = test(context, owners[i]);
+        any = any || is_stale[i];
     }
-    return true;
+    return !any || dissolve(o, item, owners, is_stale, err);
 }
 
-bool tili_store_outlines(tili_outlines *outlines, tili_heif *heif, uint32_t image,
-                         uint64_t max_items, tili_outline_report *report, tili_error *err)
+bool tili_outlines_keep(tili_outlines *o, tili_owner_test is_stale, void *context)
 {
-    *report = (tili_outline_report){.first_item = heif->last_id + 1, .regions = outlines->count};
-    if (outlines->count == 0)
-        return true;
-    const size_t left = PEER_PROPERTIES - TILI_MIN(heif->property_count, PEER_PROPERTIES - 1);
-    const uint64_t room =
-        TILI_MIN(left - TILI_MIN(SPARE_PROPERTIES, left / 2), TILI_MAX(max_items, 1));
-    tili_buffer shared = {0};
-    bool ok = choose_labels(outlines, room, &shared, report, err);
-    storing s = {outlines, heif, image, (const char *)shared.data, NULL, 0};
-    if (ok)
-        sort_outlines(outlines);
-    ok = ok && store_items(&s, max_items, report, err) && store_partitions(&s, err);
-    free(s.items);
-    tili_buffer_free(&shared);
+    tili_error ignored = {0}; /* the layers have all that is needed to make the outlines anew */
+    bool ok = o->model.old->pages.version > 1 && load_items(o, &ignored);
+    for (size_t i = 0; ok && is_stale && i < o->item_count; i++)
+        ok = drop_stale(o, &o->items[i], is_stale, context, &ignored);
+    if (!ok)
+        keep_nothing(o);
     return ok;
+}
+
+typedef struct addition
+{
+    tili_outlines *outlines;
+    tili_owner owner;
+    uint32_t label;
+} addition;
+
+/* What cannot fit the items is only counted. */
+static bool add_path(void *context, tili_flat_path path, tili_error *err)
+{
+    const addition *a = context;
+    tili_outlines *o = a->outlines;
+    o->labels.at[a->label].regions++;
+    if (o->held >= tili_mul(o->max_items, TILI_MAX_ITEM_REGIONS) ||
+        path.count > o->flattener.limits->value[TILI_MAX_REGION_POINTS])
+        return true;
+    o->held++;
+    return tili_pool_path(&o->pool, path, a->label, a->owner, err);
+}
+
+bool tili_outlines_add(tili_outlines *o, tili_owner owner, tili_span geometry, const char *label,
+                       const char *layer, tili_error *err)
+{
+    addition a = {o, owner, 0};
+    return o->max_items == 0 || geometry.size == 0 ||
+           (tili_number_label(&o->labels, label, layer, &a.label, err) &&
+            tili_flatten(&o->flattener, geometry, add_path, &a, err));
+}
+
+/* Labels without a property of their own become the shared one. */
+static bool settle_labels(tili_outlines *o, tili_outline_report *report, tili_error *err)
+{
+    tili_label_table *labels = &o->labels;
+    const uint64_t room = TILI_MIN(tili_room_for_labels(&o->model), TILI_MAX(o->max_items, 1));
+    if (!tili_choose_labels(labels, room, &report->labels, err))
+        return false;
+    for (size_t i = 0; i < o->pool.count; i++)
+        if (!labels->at[o->pool.at[i].label].is_own)
+            o->pool.at[i].label = TILI_SHARED_LABEL;
+    uint64_t shared = 0;
+    for (const tili_label_entry *label = labels->at; label < labels->at + labels->count; label++)
+    {
+        report->regions += label->regions;
+        if (label->is_own && label->number != TILI_SHARED_LABEL)
+            report->items_for_all += tili_ceil_div(label->regions, TILI_MAX_ITEM_REGIONS);
+        else
+            shared += label->regions;
+    }
+    report->items_for_all += tili_ceil_div(shared, TILI_MAX_ITEM_REGIONS);
+    return true;
+}
+
+/* The outlines of a label that do not fill an item join its emptiest one, if they fit. */
+static void join_open_item(tili_outlines *o, uint32_t label, size_t left_over)
+{
+    tili_outline_item *emptiest = NULL;
+    for (size_t i = 0; i < o->item_count; i++)
+        if (o->items[i].label == label && o->items[i].count &&
+            (!emptiest || o->items[i].count < emptiest->count))
+            emptiest = &o->items[i];
+    tili_owner owners[TILI_MAX_ITEM_REGIONS];
+    const bool is_stale[TILI_MAX_ITEM_REGIONS] = {0};
+    tili_error ignored = {0}; /* they then get a new item */
+    if (emptiest && emptiest->count + left_over <= TILI_MAX_ITEM_REGIONS &&
+        load_owners(o, emptiest, owners, &ignored))
+        dissolve(o, emptiest, owners, is_stale, &ignored);
+}
+
+static void join_open_items(tili_outlines *o)
+{
+    const size_t count = o->pool.count;
+    for (size_t start = 0, end = 0; start < count; start = end)
+    {
+        const uint32_t label = o->pool.at[start].label;
+        while (end < count && o->pool.at[end].label == label)
+            end++;
+        if ((end - start) % TILI_MAX_ITEM_REGIONS)
+            join_open_item(o, label, (end - start) % TILI_MAX_ITEM_REGIONS);
+    }
+}
+
+static int by_item_id(const void *left, const void *right)
+{
+    const uint32_t a = ((const tili_outline_item *)left)->id,
+                   b = ((const tili_outline_item *)right)->id;
+    return (a > b) - (a < b);
+}
+
+static void forget_dissolved_items(tili_outlines *o)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < o->item_count; i++)
+        if (o->items[i].count)
+            o->items[kept++] = o->items[i];
+    o->item_count = kept;
+}
+
+/* The next old item that is not among the first `kept` of the list, or NULL. */
+static tili_item *next_free_item(tili_outlines *o, size_t kept)
+{
+    const tili_features *old = o->model.old;
+    while (o->next_old_id < old->outline_count)
+    {
+        const tili_outline_item key = {.id = old->outline_ids[o->next_old_id++]};
+        if (tili_is_outline_item(&o->model, key.id) &&
+            !(kept && bsearch(&key, o->items, kept, sizeof key, by_item_id)))
+            return tili_find_item(o->model.heif, key.id);
+    }
+    return NULL;
+}
+
+/* Outlines of one label that follow each other in the pool, and will make one item. */
+typedef struct batch
+{
+    const tili_outline *at;
+    uint32_t count;
+} batch;
+
+static bool store_item(tili_outlines *o, batch regions, size_t kept, tili_page_writer *pages,
+                       tili_error *err)
+{
+    tili_item *item = next_free_item(o, kept);
+    if (!item)
+        item = tili_add_region_item(o->model.heif, o->model.image, err);
+    tili_outline_item *entry = item ? TILI_APPEND(o->items, o->item_count, err) : NULL;
+    if (!entry)
+        return false;
+    const tili_outline_pool *pool = &o->pool;
+    tili_bounds bounds = tili_no_bounds();
+    tili_empty_item(item);
+    tili_put_rgan_header(&item->pending, pool->width * pool->units, pool->height * pool->units,
+                         regions.count);
+    o->scratch.size = 0;
+    for (const tili_outline *each = regions.at; each < regions.at + regions.count; each++)
+    {
+        tili_put_bytes(&item->pending, pool->bytes.data + each->offset, each->size);
+        tili_put_varint(&o->scratch, each->owner.layer);
+        tili_put_signed_varint(&o->scratch, each->owner.id);
+        tili_add_bounds(&bounds, each->bounds);
+    }
+    if (bounds.left > bounds.right)
+        bounds = (tili_bounds){0, 0, 0, 0};
+    *entry = (tili_outline_item){
+        .id = item->id,
+        .count = regions.count,
+        .label = regions.at->label,
+        .bounds = {floor(bounds.left), floor(bounds.top), ceil(bounds.right), ceil(bounds.bottom)},
+        .crc = tili_page_crc(tili_buffer_span(&item->pending))};
+    return tili_buffer_check(&item->pending, err) &&
+           tili_write_page(pages, &o->scratch, &entry->owners, err);
+}
+
+static int fullest_first(const void *left, const void *right)
+{
+    const batch *a = left, *b = right;
+    if (a->count != b->count)
+        return a->count > b->count ? -1 : 1;
+    return (a->at > b->at) - (a->at < b->at);
+}
+
+/* Where there is no room for all, the emptiest items are left out. */
+static bool store_pool(tili_outlines *o, tili_page_writer *pages, tili_error *err)
+{
+    batch *batches = NULL, *last = NULL;
+    size_t count = 0;
+    bool ok = true;
+    for (size_t i = 0; ok && i < o->pool.count; i++)
+    {
+        if (!last || last->count == TILI_MAX_ITEM_REGIONS || last->at->label != o->pool.at[i].label)
+            last = TILI_APPEND(batches, count, err);
+        ok = last != NULL;
+        if (ok && last->count++ == 0)
+            last->at = &o->pool.at[i];
+    }
+    const size_t kept = o->item_count;
+    if (kept + count > o->max_items)
+        tili_sort(batches, count, sizeof *batches, fullest_first);
+    for (size_t i = 0; ok && i < count && o->item_count < o->max_items; i++)
+        ok = store_item(o, batches[i], kept, pages, err);
+    free(batches);
+    for (const tili_item *unused; ok && (unused = next_free_item(o, kept)) != NULL;)
+        tili_remove_item(o->model.heif, unused->id);
+    tili_sort(o->items, o->item_count, sizeof *o->items, by_item_id);
+    return ok;
+}
+
+static void put_edge(tili_buffer *out, double edge)
+{
+    tili_put_signed_varint(out, (int64_t)TILI_CLAMP(edge, INT32_MIN, INT32_MAX));
+}
+
+static bool put_table(tili_outlines *o, tili_page_writer *pages, tili_buffer *directory,
+                      tili_error *err)
+{
+    tili_buffer *table = &o->scratch;
+    table->size = 0;
+    for (size_t i = 0; i < o->item_count; i++)
+    {
+        const tili_outline_item *item = &o->items[i];
+        tili_put(table, item->count, 1);
+        put_edge(table, item->bounds.left);
+        put_edge(table, item->bounds.top);
+        put_edge(table, item->bounds.right);
+        put_edge(table, item->bounds.bottom);
+        tili_put(table, item->crc, 4);
+        tili_put_page(table, item->owners);
+    }
+    tili_page page;
+    if (!tili_write_page(pages, table, &page, err))
+        return false;
+    tili_put_varint(directory, o->model.old->max_outline_items + 1);
+    tili_put_page(directory, page);
+    tili_put_varint(directory, o->item_count);
+    for (size_t i = 0; i < o->item_count; i++)
+        tili_put_varint(directory, o->items[i].id - (i ? o->items[i - 1].id : 0));
+    return true;
+}
+
+bool tili_store_outlines(tili_outlines *o, tili_page_writer *pages, tili_buffer *directory,
+                         tili_outline_report *report, tili_error *err)
+{
+    *report = (tili_outline_report){0};
+    if (!tili_strip_outline_items(&o->model, err) || !settle_labels(o, report, err))
+        return false;
+    tili_sort_outlines(&o->pool);
+    join_open_items(o);
+    tili_sort_outlines(&o->pool);
+    forget_dissolved_items(o);
+    if (!store_pool(o, pages, err))
+        return false;
+    report->item_count = o->item_count;
+    for (size_t i = 0; i < o->item_count; i++)
+    {
+        const tili_label label = tili_label_at(&o->labels, o->items[i].label);
+        report->stored_regions += o->items[i].count;
+        if (!tili_add_label(o->model.heif, o->items[i].id, &label, err))
+            return false;
+    }
+    return tili_partition_outline_items(&o->model, o->items, o->item_count, err) &&
+           put_table(o, pages, directory, err);
 }

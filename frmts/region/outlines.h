@@ -1,39 +1,41 @@
 /* SPDX-License-Identifier: MIT */
-/* Geometries -> labelled and partitioned 'rgan' items, for other HEIF software. */
+/* Keeping the standard 'rgan' items, which other HEIF software shows, in step with our layers.
+ * The items that a change touches are dissolved, and their outlines packed anew with the new ones.
+ */
 #ifndef TILI_REGION_OUTLINES_H
 #define TILI_REGION_OUTLINES_H
 
-#include "region/rgan.h"
+#include "region/feature_item.h"
+#include "region/labels.h"
+#include "region/outline_pool.h"
 
 typedef struct tili_outlines tili_outlines;
 
-/* For an image of a size. */
-tili_outlines *tili_outlines_create(uint32_t width, uint32_t height, tili_error *err);
+/* The items will describe `image` in `heif`, a model of the same file as that of `old`. */
+tili_outlines *tili_outlines_create(const tili_features *old, tili_heif *heif, uint32_t image,
+                                    tili_error *err);
 void tili_outlines_destroy(tili_outlines *outlines);
 
-/* Labels are numbered from 0 as they are added. */
-bool tili_outlines_add_label(tili_outlines *outlines, const char *name, const char *tags,
-                             uint32_t *label, tili_error *err);
+typedef bool (*tili_owner_test)(void *context, tili_owner owner);
 
-/* `wkb` is big-endian, in pixels, and has no curves. Each point, line and ring makes one region. */
-bool tili_outlines_add(tili_outlines *outlines, tili_span wkb, uint32_t label, tili_error *err);
+/* Starts from the old outlines, without those of stale owners; `is_stale` is NULL if there are
+ * none. False if the old items cannot be relied on: then nothing is kept. */
+bool tili_outlines_keep(tili_outlines *outlines, tili_owner_test is_stale, void *context);
+
+/* Each point, line and ring of the packed geometry makes one region. */
+bool tili_outlines_add(tili_outlines *outlines, tili_owner owner, tili_span geometry,
+                       const char *label, const char *layer, tili_error *err);
 
 typedef struct tili_outline_report
 {
-    uint32_t first_item, item_count;
-    uint64_t regions, stored_regions;
-    uint64_t items_for_all;                     /* what it would take to store every region */
-    uint64_t labels, own_labels, listed_labels; /* the listed ones share a 'udes', as its tags */
+    uint64_t item_count;
+    uint64_t regions, stored_regions; /* without those that earlier saves left out */
+    uint64_t items_for_all;           /* what it would take to store them */
+    tili_label_report labels;
 } tili_outline_report;
 
-/* As many region items as still keep the file within libheif's default limits. */
-uint64_t tili_room_for_outlines(const tili_heif *heif);
-
-/* Adds at most `max_items` items that describe `image`. */
-bool tili_store_outlines(tili_outlines *outlines, tili_heif *heif, uint32_t image,
-                         uint64_t max_items, tili_outline_report *report, tili_error *err);
-
-/* Adds a hidden 'rgan' item that goes behind the tiles. */
-tili_item *tili_add_region_item(tili_heif *heif, uint32_t image, tili_error *err);
+/* Changes the model, and adds the outlines' part to a directory. */
+bool tili_store_outlines(tili_outlines *outlines, tili_page_writer *pages, tili_buffer *directory,
+                         tili_outline_report *report, tili_error *err);
 
 #endif

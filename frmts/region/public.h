@@ -6,7 +6,7 @@
 #include "region/copy.h"
 #include "region/draw.h"
 #include "region/feature_writer.h"
-#include "region/outlines.h"
+#include "region/flatten.h"
 #include "region/track.h"
 
 #endif

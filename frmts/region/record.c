@@ -3,10 +3,10 @@
 
 #include "region/wkb.h"
 
+#include <inttypes.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
-
-#define STEPS_PER_PIXEL 256.0
 
 /* Up to here a double holds every step. */
 #define MAX_STEPS 0x1p53
@@ -73,6 +73,44 @@ int64_t tili_get_signed_varint(tili_cursor *cursor)
     return (int64_t)from_zigzag(get_varint(cursor));
 }
 
+uint32_t tili_get_small(tili_cursor *cursor)
+{
+    const uint64_t value = get_varint(cursor);
+    return (uint32_t)TILI_MIN(value, UINT32_MAX);
+}
+
+size_t tili_get_count(tili_cursor *cursor, unsigned smallest)
+{
+    const uint64_t count = get_varint(cursor);
+    return tili_cursor_holds(cursor, count, smallest) ? (size_t)count : 0;
+}
+
+void tili_put_bounds(tili_buffer *out, tili_bounds bounds)
+{
+    tili_put_f64(out, bounds.left);
+    tili_put_f64(out, bounds.top);
+    tili_put_f64(out, bounds.right);
+    tili_put_f64(out, bounds.bottom);
+}
+
+tili_bounds tili_get_bounds(tili_cursor *cursor)
+{
+    tili_bounds bounds;
+    bounds.left = tili_get_f64(cursor);
+    bounds.top = tili_get_f64(cursor);
+    bounds.right = tili_get_f64(cursor);
+    bounds.bottom = tili_get_f64(cursor);
+    return bounds;
+}
+
+bool tili_next_id(int64_t *last, int64_t *id, tili_error *err)
+{
+    if (*last == INT64_MAX)
+        return tili_fail(err, TILI_UNSUPPORTED, "the layer has used its last feature ID");
+    *id = ++*last;
+    return true;
+}
+
 void tili_put_counted(tili_buffer *out, tili_span bytes)
 {
     tili_put_varint(out, bytes.size);
@@ -87,7 +125,6 @@ tili_span tili_get_counted(tili_cursor *cursor)
 typedef struct packer
 {
     tili_buffer *out;
-    tili_bounds *bounds;
     int64_t x, y;      /* of the last point */
     uint64_t elements; /* points, rings and parts */
     bool out_of_range;
@@ -112,7 +149,7 @@ static void pack_path(void *context, tili_path path)
     {
         tili_span extras;
         const tili_point point = tili_next_point(&path, &extras);
-        const double x = rint(point.x * STEPS_PER_PIXEL), y = rint(point.y * STEPS_PER_PIXEL);
+        const double x = rint(point.x * TILI_STEPS_PER_PIXEL), y = rint(point.y * TILI_STEPS_PER_PIXEL);
         p->out_of_range = p->out_of_range || !(fabs(x) <= MAX_STEPS && fabs(y) <= MAX_STEPS);
         if (p->out_of_range)
             return;
@@ -121,14 +158,13 @@ static void pack_path(void *context, tili_path path)
         tili_put_bytes(p->out, extras.data, extras.size);
         p->x = (int64_t)x;
         p->y = (int64_t)y;
-        tili_add_point(p->bounds, (tili_point){x / STEPS_PER_PIXEL, y / STEPS_PER_PIXEL});
     }
 }
 
 bool tili_pack_geometry(tili_span wkb, const tili_limits *limits, tili_buffer *out,
-                        tili_bounds *bounds, tili_error *err)
+                        tili_error *err)
 {
-    packer p = {.out = out, .bounds = bounds};
+    packer p = {.out = out};
     const tili_wkb_visitor visitor = {&p, pack_header, pack_path};
     return tili_walk_wkb(wkb, &visitor, err) &&
            tili_within_limit(limits, TILI_MAX_REGION_POINTS, p.elements, err) &&
@@ -223,7 +259,7 @@ static void unpack(unpacker *u, unsigned depth)
 bool tili_unpack_geometry(tili_span packed, const tili_limits *limits, const tili_affine *map,
                           tili_buffer *wkb, tili_error *err)
 {
-    const tili_affine steps = tili_scaling(1 / STEPS_PER_PIXEL, 1 / STEPS_PER_PIXEL);
+    const tili_affine steps = tili_scaling(1 / TILI_STEPS_PER_PIXEL, 1 / TILI_STEPS_PER_PIXEL);
     unpacker u = {.in = tili_cursor_on(packed),
                   .map = tili_chain(steps, *map),
                   .wkb = wkb,
@@ -272,4 +308,42 @@ tili_value tili_get_value(tili_cursor *cursor)
     if (kind <= TILI_VALUE_LIST && !cursor->overrun)
         value.kind = (tili_value_kind)kind;
     return value;
+}
+
+void tili_skip_value(tili_cursor *cursor)
+{
+    const tili_value value = tili_get_value(cursor);
+    for (int64_t i = 0; value.kind == TILI_VALUE_LIST && i < value.integer; i++)
+        tili_get_value(cursor);
+}
+
+/* A date is the one list that mixes integers and a real, its seconds. It is spelled as OGR does. */
+static void spell_date(tili_cursor *cursor, tili_value_text *room)
+{
+    int parts[TILI_DATE_PARTS - 1];
+    bool is_date = true;
+    for (size_t i = 0; i < TILI_COUNT(parts); i++)
+    {
+        const tili_value part = tili_get_value(cursor);
+        is_date = is_date && part.kind == TILI_VALUE_INTEGER;
+        parts[i] = (int16_t)part.integer;
+    }
+    if (is_date && tili_get_value(cursor).kind == TILI_VALUE_REAL && parts[1] != 0)
+        (void)snprintf(room->text, sizeof room->text, "%04d/%02d/%02d", parts[0], parts[1], parts[2]);
+}
+
+const char *tili_value_as_text(tili_span values, uint32_t slot, tili_value_text *room)
+{
+    tili_cursor cursor = tili_cursor_on(values);
+    for (uint32_t i = 0; i < slot && cursor.left; i++)
+        tili_skip_value(&cursor);
+    const tili_value value = tili_get_value(&cursor);
+    room->text[0] = 0;
+    if (value.kind == TILI_VALUE_INTEGER)
+        (void)snprintf(room->text, sizeof room->text, "%" PRId64, value.integer);
+    if (value.kind == TILI_VALUE_REAL)
+        (void)snprintf(room->text, sizeof room->text, "%.15g", value.real);
+    if (value.kind == TILI_VALUE_LIST && value.integer == TILI_DATE_PARTS)
+        spell_date(&cursor, room);
+    return value.kind == TILI_VALUE_TEXT ? value.text : room->text;
 }

@@ -56,6 +56,20 @@ bool tili_get_region(tili_cursor *cursor, unsigned type, unsigned field_bytes,
            tili_cursor_check(cursor, "rgan", err);
 }
 
+tili_bounds tili_region_bounds(const tili_region *region)
+{
+    const double x = (double)region->x, y = (double)region->y;
+    const double width = (double)region->width, height = (double)region->height;
+    if (region->shape == TILI_ELLIPSE)
+        return (tili_bounds){x - width, y - height, x + width, y + height};
+    if (!tili_has_points(region))
+        return (tili_bounds){x, y, x + width, y + height};
+    tili_bounds bounds = tili_no_bounds();
+    for (uint32_t i = 0; i < region->point_count; i++)
+        tili_add_point(&bounds, tili_region_point(region, i));
+    return bounds;
+}
+
 bool tili_parse_rgan(tili_span data, const tili_limits *limits, tili_rgan *rgan, tili_error *err)
 {
     tili_cursor cursor = tili_cursor_on(data);

@@ -46,6 +46,7 @@ static inline bool tili_is_mask(const tili_region *region)
 }
 
 tili_point tili_region_point(const tili_region *region, uint32_t index);
+tili_bounds tili_region_bounds(const tili_region *region);
 
 /* Takes what follows the type of a region off the cursor. */
 bool tili_get_region(tili_cursor *cursor, unsigned type, unsigned field_bytes,

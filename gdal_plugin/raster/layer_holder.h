@@ -27,8 +27,8 @@ class LayerStore
     virtual bool CommitTransaction() = 0;
     virtual bool RollBackTransaction() = 0;
 
-    // The dataset's CRS or geotransform is about to change.
-    virtual void ForgetGeoreferencing() = 0;
+    // The dataset's CRS or geotransform has changed. Features stay on their pixels.
+    virtual void FollowGeoreferencing() = 0;
 
     // The edits of an open transaction do not count.
     virtual bool HasUnsavedEdits() const = 0;
@@ -43,14 +43,19 @@ class LayerStore
 class LayerHolder : public PamHolder
 {
   public:
-    std::vector<std::unique_ptr<OGRLayer>> &Layers() { return m_layers; }
+    int GetLayerCount() TILI_CONST_SINCE_3_12 override;
+    TILI_CONST_SINCE_3_12 OGRLayer *GetLayer(int index) TILI_CONST_SINCE_3_12 override;
+    int TestCapability(const char *capability) TILI_CONST_SINCE_3_12 override;
+    OGRErr DeleteLayer(int index) override;
+    OGRErr StartTransaction(int force) override;
+    OGRErr CommitTransaction() override;
+    OGRErr RollbackTransaction() override;
+    CPLErr SetSpatialRef(const OGRSpatialReference *crs) override;
+    CPLErr SetGeoTransform(TransformIn transform) override;
+    CPLErr SetMetadata(StringList metadata, const char *domain = "") override;
 
-    int GetLayerCount() TILI_CONST_SINCE_3_12 override { return static_cast<int>(m_layers.size()); }
-
-    TILI_CONST_SINCE_3_12 OGRLayer *GetLayer(int index) TILI_CONST_SINCE_3_12 override
-    {
-        return index >= 0 && index < GetLayerCount() ? m_layers[index].get() : nullptr;
-    }
+    // For a caller that takes the image for a new vector dataset, and copies metadata over it.
+    void KeepMetadata() { m_keepsMetadata = true; }
 
     void HoldLayers(std::unique_ptr<LayerStore> store) { m_store = std::move(store); }
 
@@ -70,9 +75,37 @@ class LayerHolder : public PamHolder
             m_store->FollowFile(saved);
     }
 
+  protected:
+#if TILI_GDAL_AT_LEAST(3, 9)
+    OGRLayer *ICreateLayer(const char *name, const OGRGeomFieldDefn *column,
+                           CSLConstList options) override
+    {
+        return NewLayer(name, column, options);
+    }
+#else
+#if TILI_GDAL_AT_LEAST(3, 8)
+    using LayerCrs = const OGRSpatialReference;
+#else
+    using LayerCrs = OGRSpatialReference;
+#endif
+    OGRLayer *ICreateLayer(const char *name, LayerCrs *crs, OGRwkbGeometryType type,
+                           char **options) override
+    {
+        OGRGeomFieldDefn column("", type);
+        column.SetSpatialRef(crs);
+        return NewLayer(name, &column, options);
+    }
+#endif
+
   private:
-    std::vector<std::unique_ptr<OGRLayer>> m_layers;
+    bool CheckHoldsLayers() const;
+    template <typename Work>
+    OGRErr WithLayers(const Work &work);
+    OGRLayer *NewLayer(const char *name, const OGRGeomFieldDefn *column, CSLConstList options);
+    CPLErr MoveLayers(CPLErr status);
+
     std::unique_ptr<LayerStore> m_store;
+    bool m_keepsMetadata = false;
 };
 
 } // namespace tili

@@ -1,19 +1,35 @@
 // SPDX-License-Identifier: MIT
 #include "vector/annotations.h"
 
+#include "common/redact.h"
+
 namespace tili
 {
 
+Annotations::Annotations(Container &container)
+    : file(&container), path(Redacted(container.Path())), limits(container.Heif().limits)
+{
+}
+
+Annotations::Annotations(GDALDataset &image, const tili_limits &imageLimits)
+    : path(Redacted(image.GetDescription())), limits(imageLimits)
+{
+    tili_error ignored{};
+    features.reset(tili_features_create(image.GetRasterXSize(), image.GetRasterYSize(), &ignored));
+    if (!features)
+        throw std::bad_alloc();
+}
+
 bool Annotations::Load(bool withFeatures, tili_error *err)
 {
-    catalogue.reset(tili_catalogue_open(&file.Heif(), file.ImageId(), err));
-    const tili_item *item =
-        catalogue && withFeatures ? tili_find_feature_item(catalogue.get()) : nullptr;
-    if (!item)
+    loads++;
+    features.reset();
+    catalogue.reset(tili_catalogue_open(&file->Heif(), file->ImageId(), err));
+    if (!catalogue || !withFeatures)
         return catalogue != nullptr;
-    features.reset(tili_features_open(catalogue.get(), item, err));
+    features.reset(tili_features_open(catalogue.get(), file->ImageId(), err));
     if (features)
-        tili_catalogue_drop(catalogue.get(), features->first_outline, features->outline_count);
+        tili_catalogue_drop(catalogue.get(), features->outline_ids, features->outline_count);
     return features != nullptr;
 }
 

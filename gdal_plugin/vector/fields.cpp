@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "vector/fields.h"
 
-#include "vector/layer.h"
-
 #include <algorithm>
+#include <numeric>
+#include <stdexcept>
 
 namespace tili
 {
@@ -35,7 +35,7 @@ tili_field DescribeField(const OGRFieldDefn &field)
             static_cast<uint32_t>(field.GetWidth()),
             static_cast<uint32_t>(field.GetPrecision()),
             (field.IsNullable() ? 0U : unsigned{TILI_FIELD_NOT_NULL}) |
-                (field.IsUnique() ? unsigned{TILI_FIELD_UNIQUE} : 0U)};
+                (field.IsUnique() ? unsigned{TILI_FIELD_UNIQUE} : 0U), 0};
 }
 
 void AddFieldTo(OGRFeatureDefn &definition, const tili_field &field)
@@ -60,6 +60,87 @@ void AddFieldTo(OGRFeatureDefn &definition, const tili_field &field)
     definition.AddFieldDefn(&added);
 }
 
+FieldSlots::FieldSlots(const tili_schema &schema) : m_fields(schema.slot_count)
+{
+    for (size_t i = 0; i < schema.field_count; i++)
+        m_slots.push_back(schema.fields[i].slot);
+    FindFields();
+}
+
+void FieldSlots::FindFields()
+{
+    std::fill(m_fields.begin(), m_fields.end(), -1);
+    for (size_t field = 0; field < m_slots.size(); field++)
+        m_fields[m_slots[field]] = static_cast<int>(field);
+}
+
+void FieldSlots::Add()
+{
+    m_slots.push_back(Count());
+    m_fields.push_back(static_cast<int>(m_slots.size()) - 1);
+}
+
+void FieldSlots::Remove(int field)
+{
+    m_slots.erase(m_slots.begin() + field);
+    FindFields();
+}
+
+void FieldSlots::Reorder(const int *map)
+{
+    const std::vector<uint32_t> before = m_slots;
+    for (size_t field = 0; field < before.size(); field++)
+        m_slots[field] = before[map[field]];
+    FindFields();
+}
+
+ParsedSchema::ParsedSchema(const std::string &packed, const tili_limits &limits) : tili_schema{}
+{
+    tili_cursor cursor = tili_cursor_on(SpanOf(packed));
+    tili_error err{};
+    uint64_t total = 0;
+    if (tili_get_schema(&cursor, TILI_FEATURES_VERSION, &limits, &total, this, &err))
+        return;
+    free(fields);
+    throw std::runtime_error(err.message);
+}
+
+std::string PackSchema(const OGRFeatureDefn &definition, const FieldSlots &slots,
+                       const char *idColumn, const std::string &labelField)
+{
+    std::vector<tili_field> fields;
+    for (int i = 0; i < definition.GetFieldCount(); i++)
+    {
+        fields.push_back(DescribeField(*definition.GetFieldDefn(i)));
+        fields.back().slot = slots.SlotOf(i);
+    }
+    const tili_schema schema = {
+        definition.GetName(),
+        idColumn,
+        definition.GetGeomFieldCount() ? definition.GetGeomFieldDefn(0)->GetNameRef() : "",
+        labelField.c_str(),
+        CodeOfGeometryType(definition.GetGeomType()),
+        slots.Count(),
+        fields.data(),
+        fields.size()};
+    Buffer packed;
+    tili_put_schema(&packed, &schema);
+    if (packed.failed)
+        throw std::bad_alloc();
+    return packed.Text();
+}
+
+std::string ChooseLabelField(const OGRFeatureDefn &definition, const char *wish)
+{
+    for (const char *name : {wish, "label", "name", "class", "category"})
+        if (name && definition.GetFieldIndex(name) >= 0)
+            return definition.GetFieldDefn(definition.GetFieldIndex(name))->GetNameRef();
+    for (int i = 0; i < definition.GetFieldCount(); i++)
+        if (definition.GetFieldDefn(i)->GetType() == OFTString)
+            return definition.GetFieldDefn(i)->GetNameRef();
+    return "";
+}
+
 const char *TextDecoder::Decode(const char *text, const char *what)
 {
     if (CPLIsUTF8(text, -1))
@@ -71,7 +152,7 @@ const char *TextDecoder::Decode(const char *text, const char *what)
         if (CPLIsUTF8(m_decoded.c_str(), -1))
             return m_decoded.c_str();
     }
-    Refuse("REGIONS: %s, \"%.60s\", is not UTF-8; name its encoding, as in -co "
+    Refuse("%s, \"%.60s\", is not UTF-8; name its encoding, as in "
            "REGIONS_ENCODING=CP1252",
            what, AsUtf8(text).c_str());
     return nullptr;
@@ -102,12 +183,10 @@ static void PutNumbers(tili_buffer &out, const List &list, tili_value_kind kind)
             Put(out, kind, static_cast<int64_t>(list.paList[i]));
 }
 
-static constexpr int64_t DATE_PARTS = 7;
-
 static void PutDate(tili_buffer &out, const OGRField &field)
 {
     const auto &date = field.Date;
-    Put(out, TILI_VALUE_LIST, DATE_PARTS);
+    Put(out, TILI_VALUE_LIST, TILI_DATE_PARTS);
     for (const int part :
          std::array<int, 6>{date.Year, date.Month, date.Day, date.Hour, date.Minute, date.TZFlag})
         Put(out, TILI_VALUE_INTEGER, part);
@@ -152,13 +231,14 @@ static bool PutField(tili_buffer &out, OGRFieldType type, const OGRField &field,
     return true;
 }
 
-bool PackValues(const OGRFeature &feature, TextDecoder &decoder, tili_buffer &out)
+bool PackValues(const OGRFeature &feature, const FieldSlots &slots, TextDecoder &decoder, tili_buffer &out)
 {
     out.size = 0;
-    for (int i = 0; i < feature.GetFieldCount(); i++)
+    for (uint32_t slot = 0; slot < slots.Count(); slot++)
     {
-        if (!feature.IsFieldSetAndNotNull(i))
-            Put(out, feature.IsFieldNull(i) ? TILI_VALUE_NULL : TILI_VALUE_UNSET);
+        const int i = slots.FieldIn(slot);
+        if (i < 0 || !feature.IsFieldSetAndNotNull(i))
+            Put(out, i >= 0 && feature.IsFieldNull(i) ? TILI_VALUE_NULL : TILI_VALUE_UNSET);
         else if (!PutField(out, feature.GetFieldDefnRef(i)->GetType(), *feature.GetRawFieldRef(i),
                            decoder))
             return false;
@@ -168,7 +248,7 @@ bool PackValues(const OGRFeature &feature, TextDecoder &decoder, tili_buffer &ou
 
 static void SetDate(tili_cursor &cursor, OGRFeature &feature, int index)
 {
-    std::array<int, DATE_PARTS - 1> parts{};
+    std::array<int, TILI_DATE_PARTS - 1> parts{};
     for (int &part : parts)
         part = static_cast<int16_t>(tili_get_value(&cursor).integer);
     const double second = tili_get_value(&cursor).real;
@@ -202,18 +282,24 @@ static bool SetList(tili_cursor &cursor, int count, OGRFeature &feature, int ind
             texts.AddString(AsUtf8(tili_get_value(&cursor).text).c_str());
         feature.SetField(index, texts.List());
     }
-    else if (count == DATE_PARTS)
+    else if (count == TILI_DATE_PARTS)
         SetDate(cursor, feature, index);
     else
         return false;
     return true;
 }
 
-bool UnpackValues(tili_span values, OGRFeature &feature)
+bool UnpackValues(tili_span values, const FieldSlots &slots, OGRFeature &feature)
 {
     tili_cursor cursor = tili_cursor_on(values);
-    for (int i = 0, count = feature.GetFieldCount(); i < count && !cursor.overrun; i++)
+    for (uint32_t slot = 0; slot < slots.Count() && cursor.left; slot++)
     {
+        const int i = slots.FieldIn(slot);
+        if (i < 0)
+        {
+            tili_skip_value(&cursor);
+            continue;
+        }
         const tili_value value = tili_get_value(&cursor);
         if (value.kind == TILI_VALUE_INTEGER)
             feature.SetField(i, static_cast<GIntBig>(value.integer));
@@ -232,6 +318,22 @@ bool UnpackValues(tili_span values, OGRFeature &feature)
             return false;
     }
     return !cursor.overrun;
+}
+
+void CopyValues(OGRFeature &from, OGRFeature &to)
+{
+    std::vector<int> same(from.GetFieldCount() + 1); // never empty, since OGR refuses null
+    std::iota(same.begin(), same.end(), 0);
+    to.SetFieldsFrom(&from, same.data(), TRUE);
+}
+
+bool CheckNotNull(const OGRFeature &feature)
+{
+    for (int i = 0; i < feature.GetFieldCount(); i++)
+        if (!feature.GetFieldDefnRef(i)->IsNullable() && !feature.IsFieldSetAndNotNull(i))
+            return Refuse("layer %s: field %s must not be null", feature.GetDefnRef()->GetName(),
+                          feature.GetFieldDefnRef(i)->GetNameRef());
+    return true;
 }
 
 } // namespace tili

@@ -1,15 +1,23 @@
 // SPDX-License-Identifier: MIT
-// Vector layers -> our feature item and the standard region items that repeat it.
+// Vector layers -> the layers of a new file.
 #ifndef TILI_PLUGIN_VECTOR_IMPORT_H
 #define TILI_PLUGIN_VECTOR_IMPORT_H
 
 #include "vector/fields.h"
-#include "vector/input.h"
-
-#include <unordered_map>
+#include "vector/layer_draft.h"
+#include "vector/options.h"
+#include "vector/placement.h"
 
 namespace tili
 {
+
+// What becomes of features that lie wholly outside the image.
+enum class Outside : uint8_t
+{
+    WARN,
+    KEEP,
+    DROP
+};
 
 // Its functions return false after an error.
 class RegionImport
@@ -17,37 +25,34 @@ class RegionImport
   public:
     RegionImport(const tili_region_target &target, const RegionCreationOptions &options);
 
-    // `isCopy`: the layer comes from the source image, so it needs no word about what lies outside.
-    bool Add(OGRLayer &layer, OGRwkbGeometryType type, const Placement &placement, bool isCopy);
+    bool Add(OGRLayer &layer, OGRwkbGeometryType type, const Placement &placement, Outside outside);
 
-    bool Store();
+    // `maxItems` holds unless the options have another number.
+    bool Store(uint64_t maxItems);
 
   private:
     struct Tally
     {
         GIntBig stored = 0, outside = 0, unplaced = 0;
+        std::vector<OGRFeatureUniquePtr> unnumbered; // they get their IDs after all others
     };
 
-    bool AddFeature(OGRFeature &feature, const Placement &placement, Tally &tally);
-    bool AddOutlines(const OGRFeature &feature, const OGRGeometry &geometry);
-    bool EndLayer(OGRLayer &layer, OGRwkbGeometryType type);
-    tili_span Export(const OGRGeometry &geometry);
-    bool Fail() const;
+    bool Describe(OGRLayer &layer, OGRwkbGeometryType type);
+    bool Take(OGRFeatureUniquePtr feature, const Placement &placement, Outside outside,
+              Tally &tally);
+    bool Put(const OGRFeature &feature);
+    bool ReportTally(const Tally &tally, Outside outside) const;
 
     tili_region_target m_target;
     const RegionCreationOptions &m_options;
     TextDecoder m_decoder;
-    tili_error m_err{};
-    Owned<tili_feature_writer, tili_feature_writer_destroy> m_features;
-    Owned<tili_outlines, tili_outlines_destroy> m_outlines;
-    std::vector<uint8_t> m_wkb;
+    GeometryPacker m_packer;
     Buffer m_values;
+    std::vector<LayerDraft> m_drafts;
+    std::vector<std::string> m_names;
+    uint64_t m_bytes = 0;
+    FieldSlots m_slots; // of the layer in progress
     bool m_hasLabelField = false;
-
-    // Of the layer in progress.
-    std::string m_layerName;
-    int m_labelField = -1;
-    std::unordered_map<std::string, uint32_t> m_labels;
 };
 
 } // namespace tili

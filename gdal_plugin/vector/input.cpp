@@ -178,83 +178,41 @@ OGRwkbGeometryType RegionInput::TypeOf(OGRLayer &layer) const
     return m_csvType == wkbNone ? layer.GetGeomType() : m_csvType;
 }
 
-// GeoPackage has placeholders for "no CRS". GeoJSON has nothing of the kind: GDAL gives it WGS 84,
-// which numbers beyond the range of degrees disprove.
+// GeoJSON cannot say that it has no CRS. GDAL gives it WGS 84, which numbers beyond the range of
+// degrees disprove.
 static const OGRSpatialReference *DeclaredCrs(const RegionInput &input, OGRLayer &layer)
 {
-    const OGRSpatialReference *crs = layer.GetSpatialRef();
-    if (!crs || crs->IsEmpty() || (crs->GetName() && STARTS_WITH_CI(crs->GetName(), "Undefined ")))
-        return nullptr;
+    const OGRSpatialReference *crs = RealCrs(layer.GetSpatialRef());
     OGREnvelope extent;
     const bool isDisproved =
-        STARTS_WITH(input.Data().GetDriverName(), "GeoJSON") && crs->IsGeographic() &&
+        crs && STARTS_WITH(input.Data().GetDriverName(), "GeoJSON") && crs->IsGeographic() &&
         layer.GetExtent(&extent, TRUE) == OGRERR_NONE &&
         (extent.MinX < -360 || extent.MaxX > 360 || extent.MinY < -90.001 || extent.MaxY > 90.001);
     return isDisproved ? nullptr : crs;
 }
 
-static bool Reproject(const char *layer, const OGRSpatialReference &from, GDALDataset &image,
-                      Placement &placement)
-{
-    const auto frame = MapFrameOf(image);
-    if (!frame || !frame->crs)
-        return Refuse("REGIONS: layer %s is in %s, but the image has no %s. Georeference the image "
-                      "(gdalwarp does so from GCPs or RPCs), or, if the layer is really in pixels, "
-                      "add -co REGIONS_CRS=PIXEL",
-                      layer, from.GetName() ? from.GetName() : "a CRS",
-                      frame ? "CRS" : "geotransform");
-    tili_invert(frame->fromPixels, &placement.toPixels);
-    if (frame->crs->IsGeographic())
-    {
-        const double circle = 2 * M_PI / frame->crs->GetAngularUnits();
-        const tili_point west = tili_map_point(&placement.toPixels, 0, 0),
-                         east = tili_map_point(&placement.toPixels, circle, 0);
-        placement.turn = tili_point{east.x - west.x, east.y - west.y};
-    }
-    if (from.IsSame(frame->crs))
-        return true;
-    placement.reprojection.reset(OGRCreateCoordinateTransformation(&from, frame->crs));
-    return placement.reprojection ||
-           Refuse("REGIONS: layer %s cannot be reprojected to the image's CRS", layer);
-}
-
-static bool Place(const RegionInput &input, OGRLayer &layer, GDALDataset &image,
-                  const RegionCreationOptions &options, Placement &placement)
-{
-    const char *name = layer.GetName(), *asked = options.crs;
-    const auto frame = MapFrameOf(image);
-    const OGRSpatialReference *own = asked ? nullptr : DeclaredCrs(input, layer);
-    if (asked ? EQUAL(asked, "PIXEL") : !own && !(frame && frame->crs))
-    {
-        placement.toPixels = tili_scaling(1, options.flipsY ? -1 : 1);
-        return true;
-    }
-    if (options.flipsY)
-        return Refuse("REGIONS_FLIP_Y is for pixel coordinates; add -co REGIONS_CRS=PIXEL");
-    if (!asked)
-        return own ? Reproject(name, *own, image, placement)
-                   : Refuse(
-                         "REGIONS: layer %s has no CRS, but the image has one. Say what its "
-                         "coordinates are: -co REGIONS_CRS=PIXEL, REGIONS_CRS=IMAGE (the image's "
-                         "CRS), or a CRS such as REGIONS_CRS=EPSG:4326",
-                         name);
-    if (EQUAL(asked, "IMAGE"))
-        return !frame || tili_invert(frame->fromPixels, &placement.toPixels);
-    OGRSpatialReference given;
-    given.SetAxisMappingStrategy(OAMS_TRADITIONAL_GIS_ORDER);
-    if (given.SetFromUserInput(asked) != OGRERR_NONE)
-        return Refuse("REGIONS_CRS=%s is not valid; use PIXEL, IMAGE or a CRS such as EPSG:4326",
-                      asked);
-    return Reproject(name, given, image, placement);
-}
-
 std::optional<Placement> PlaceLayer(const RegionInput &input, OGRLayer &layer, GDALDataset &image,
                                     const RegionCreationOptions &options)
 {
-    Placement placement;
-    if (layer.GetGeomType() != wkbNone && !Place(input, layer, image, options, placement))
-        return std::nullopt;
-    return placement;
+    if (layer.GetGeomType() == wkbNone)
+        return Placement();
+    const char *name = layer.GetName(), *asked = options.crs;
+    const auto frame = MapFrameOf(image);
+    const OGRSpatialReference *own = asked ? nullptr : DeclaredCrs(input, layer);
+    OGRSpatialReference given;
+    if (asked ? EQUAL(asked, "PIXEL") : !own && !(frame && frame->crs))
+        return PlaceFromFrame(View{true, options.flipsY}.PixelFrame().fromPixels);
+    if (options.flipsY)
+        Refuse("REGIONS_FLIP_Y is for pixel coordinates; add -co REGIONS_CRS=PIXEL");
+    else if (own)
+        return PlaceFromCrs(name, *own, image, "-co");
+    else if (!asked)
+        RefuseLayerWithoutCrs(name, "-co");
+    else if (EQUAL(asked, "IMAGE"))
+        return PlaceFromFrame(frame.value_or(Frame()).fromPixels);
+    else if (ParseCrsOption(asked, given))
+        return PlaceFromCrs(name, given, image, "-co");
+    return std::nullopt;
 }
 
 } // namespace tili

@@ -4,6 +4,7 @@
 #define TILI_PLUGIN_VECTOR_INPUT_H
 
 #include "vector/options.h"
+#include "vector/placement.h"
 
 namespace tili
 {
@@ -36,14 +37,6 @@ class RegionInput
     OGRwkbGeometryType m_csvType = wkbNone;
     GDALDatasetUniquePtr m_dataset;
     std::vector<OGRLayer *> m_chosen;
-};
-
-// From a layer's coordinates to pixels.
-struct Placement
-{
-    std::unique_ptr<OGRCoordinateTransformation> reprojection; // comes first, if there is one
-    tili_affine toPixels = tili_scaling(1, 1);
-    std::optional<tili_point> turn; // 360 degrees east in pixels, if the image's CRS is geographic
 };
 
 // Nothing after an error.

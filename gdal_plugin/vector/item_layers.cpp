@@ -2,6 +2,8 @@
 // The layers `regions` and `region_groups`: standard region items, whoever wrote them.
 #include "vector/layer.h"
 
+#include <stdexcept>
+
 namespace tili
 {
 namespace
@@ -16,7 +18,7 @@ struct LoadedItem : tili_loaded_regions
 
     ~LoadedItem() { tili_buffer_free(&bytes); }
 
-    const tili_region_item *item = nullptr;
+    uint32_t id = 0; // 0 for none
 };
 
 class CatalogueLayer : public RegionLayer
@@ -24,14 +26,20 @@ class CatalogueLayer : public RegionLayer
   protected:
     using RegionLayer::RegionLayer;
 
-    const tili_catalogue &Catalogue() const { return *Source().catalogue; }
+    // A save replaces it, by one with the same items of other writers.
+    const tili_catalogue &Catalogue() const
+    {
+        if (!Source().catalogue)
+            throw std::runtime_error(Source().path + ": its regions can no longer be read");
+        return *Source().catalogue;
+    }
 
     void Load(const tili_region_item &item, LoadedItem &loaded)
     {
         tili_error err{};
-        if (loaded.item != &item && !tili_load_regions(&Catalogue(), &item, &loaded, &err))
+        if (loaded.id != item.id && !tili_load_regions(&Catalogue(), &item, &loaded, &err))
             WarnOfDamage(err);
-        loaded.item = err.status == TILI_OK ? &item : nullptr;
+        loaded.id = err.status == TILI_OK ? item.id : 0;
     }
 
     void WarnOfRegion(tili_error &err, const tili_region_item &item, unsigned index)
@@ -64,11 +72,14 @@ class ItemLayer final : public CatalogueLayer
         m_chosen.reset(tili_choose_region_items(&Catalogue(), window, &err));
         if (!m_chosen)
             WarnOfDamage(err);
+        m_itemCount = Catalogue().item_count;
         m_nextItem = m_nextRegion = m_regionCount = 0;
     }
 
     OGRFeatureUniquePtr Next() override
     {
+        if (m_itemCount != Catalogue().item_count)
+            throw std::runtime_error(Source().path + ": its regions have changed during the scan");
         while (m_nextRegion < m_regionCount || LoadNextItem())
             if (auto feature =
                     FeatureOf(Catalogue().items[m_nextItem - 1], m_current, m_nextRegion++))
@@ -116,7 +127,7 @@ class ItemLayer final : public CatalogueLayer
     }
 
     Owned<bool, free> m_chosen;
-    size_t m_nextItem = 0;
+    size_t m_itemCount = 0, m_nextItem = 0;
     unsigned m_nextRegion = 0, m_regionCount = 0;
     LoadedItem m_current, m_found;
 };
@@ -262,14 +273,17 @@ class GroupLayer final : public CatalogueLayer
 
 } // namespace
 
-void AddItemLayers(const std::shared_ptr<Annotations> &source, const Frame &frame, Layers &layers)
+Layers OpenItemLayers(const std::shared_ptr<Annotations> &source, const Frame &frame,
+                      const std::vector<std::string> &taken)
 {
+    Layers layers;
     if (source->catalogue->item_count == 0)
-        return;
-    layers.push_back(std::make_unique<ItemLayer>(source, UnusedName("regions", layers), frame));
+        return layers;
+    layers.push_back(std::make_unique<ItemLayer>(source, UnusedName("regions", taken), frame));
     if (source->catalogue->group_count)
         layers.push_back(
-            std::make_unique<GroupLayer>(source, UnusedName("region_groups", layers), frame));
+            std::make_unique<GroupLayer>(source, UnusedName("region_groups", taken), frame));
+    return layers;
 }
 
 } // namespace tili

@@ -7,35 +7,54 @@
 namespace tili
 {
 
-std::string UnusedName(const std::string &name, const Layers &layers)
+std::string UnusedName(const std::string &name, const std::vector<std::string> &taken)
 {
     std::string candidate = name;
-    const auto hasIt = [&](const auto &layer)
-    { return EQUAL(layer->GetName(), candidate.c_str()); };
-    for (int number = 2; std::any_of(layers.begin(), layers.end(), hasIt); number++)
+    const auto isIt = [&](const std::string &each) { return EQUAL(each.c_str(), candidate.c_str()); };
+    for (int number = 2; std::any_of(taken.begin(), taken.end(), isIt); number++)
         candidate = name + "_" + std::to_string(number);
     return candidate;
 }
 
-RegionLayer::RegionLayer(std::shared_ptr<Annotations> source, const std::string &name,
-                         OGRwkbGeometryType type, const Frame &frame)
-    : m_source(std::move(source)), m_definition(new OGRFeatureDefn(name.c_str())),
-      m_fromPixels(frame.fromPixels)
+bool ReadNext(OGRLayer &layer, OGRFeatureUniquePtr &feature)
 {
-    OGRLayer::SetDescription(name.c_str());
-    m_definition->Reference();
-    m_definition->SetGeomType(type);
-    if (!frame.crs || type == wkbNone)
-        return;
-    OGRSpatialReference *crs = frame.crs->Clone();
-    m_definition->GetGeomFieldDefn(0)->SetSpatialRef(crs);
-    m_crs = crs;
-    crs->Release();
+    const auto errors = CPLGetErrorCounter();
+    feature.reset(layer.GetNextFeature());
+    return CPLGetErrorCounter() == errors || CPLGetLastErrorType() != CE_Failure;
 }
 
-RegionLayer::~RegionLayer()
+RegionLayer::RegionLayer(std::shared_ptr<Annotations> source, const std::string &name,
+                         OGRwkbGeometryType type, const Frame &frame)
+    : m_source(std::move(source))
 {
-    m_definition->Release();
+    ReplaceDefinition(name, type);
+    SetFrame(frame);
+}
+
+void RegionLayer::ReplaceDefinition(const std::string &name, OGRwkbGeometryType type)
+{
+    m_definitions.emplace_back();
+    m_definition = new OGRFeatureDefn(name.c_str());
+    m_definition->Reference();
+    m_definitions.back().reset(m_definition);
+    m_definition->SetGeomType(type);
+    if (type != wkbNone)
+        m_definition->GetGeomFieldDefn(0)->SetSpatialRef(m_crs.get());
+    OGRLayer::SetDescription(name.c_str());
+}
+
+void RegionLayer::SetFrame(const Frame &frame)
+{
+    m_fromPixels = frame.fromPixels;
+    m_crs.reset(frame.crs ? frame.crs->Clone() : nullptr);
+    if (m_definition->GetGeomFieldCount())
+        m_definition->GetGeomFieldDefn(0)->SetSpatialRef(m_crs.get());
+}
+
+void RegionLayer::RenewAttributeFilter()
+{
+    if (m_poAttrQuery && m_pszAttrQueryString)
+        OGRLayer::SetAttributeFilter(std::string(m_pszAttrQueryString).c_str());
 }
 
 void RegionLayer::StartReading()
@@ -122,7 +141,7 @@ OGRFeatureUniquePtr RegionLayer::NewFeature(GIntBig id) const
 std::unique_ptr<OGRGeometry> RegionLayer::GeometryOf(const tili_buffer &wkb, tili_error *err) const
 {
     OGRGeometry *geometry = nullptr;
-    if (OGRGeometryFactory::createFromWkb(wkb.data, const_cast<OGRSpatialReference *>(m_crs),
+    if (OGRGeometryFactory::createFromWkb(wkb.data, m_crs.get(),
                                           &geometry, wkb.size, wkbVariantIso) != OGRERR_NONE)
         tili_error_set(err, TILI_DAMAGED, "a geometry is damaged");
     return std::unique_ptr<OGRGeometry>(geometry);
@@ -132,7 +151,7 @@ std::unique_ptr<OGRGeometry> RegionLayer::Draw(tili_pose pose, const tili_affine
                                                tili_error *err)
 {
     const tili_affine map = tili_chain(toPixels, m_fromPixels);
-    const Container &file = m_source->file;
+    const Container &file = *m_source->file;
     return tili_draw_region(&file.Heif(), file.Reader(), pose, &map, &m_wkb, err)
                ? GeometryOf(m_wkb, err)
                : nullptr;
@@ -159,10 +178,10 @@ void RegionLayer::WarnOfDamage(const tili_error &err)
 {
     // A failed download must not pass for a short layer.
     if (err.status == TILI_IO_FAILED || err.status == TILI_NO_MEMORY)
-        Report(err, m_source->file.Path());
+        Report(err, m_source->path);
     else if (m_warnings.insert(err.message).second)
         CPLError(CE_Warning, CPLE_AppDefined, "%s: regions are left out: %s",
-                 m_source->file.Path().c_str(), err.message);
+                 m_source->path.c_str(), err.message);
 }
 
 } // namespace tili

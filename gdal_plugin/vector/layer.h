@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-// What all our vector layers share: they are read-only, filtered, and drawn in a frame.
+// What all our vector layers share: they are filtered, and drawn in a frame.
 #ifndef TILI_PLUGIN_VECTOR_LAYER_H
 #define TILI_PLUGIN_VECTOR_LAYER_H
 
@@ -13,13 +13,22 @@ namespace tili
 // The metadata item of a layer that names the field whose values went into 'udes'.
 constexpr const char *LABEL_FIELD_KEY = "LABEL_FIELD";
 
-using Layers = std::vector<std::unique_ptr<OGRLayer>>;
+// OGR counts the references to these, and deletes them with the last.
+struct Releaser
+{
+    template <typename Counted>
+    void operator()(Counted *counted) const
+    {
+        counted->Release();
+    }
+};
+
+using CrsReference = std::unique_ptr<OGRSpatialReference, Releaser>;
+using DefinitionReference = std::unique_ptr<OGRFeatureDefn, Releaser>;
 
 class RegionLayer : public OGRLayer
 {
   public:
-    ~RegionLayer() override;
-
     TILI_CONST_SINCE_3_12 OGRFeatureDefn *GetLayerDefn() TILI_CONST_SINCE_3_12 override
     {
         return m_definition;
@@ -30,6 +39,12 @@ class RegionLayer : public OGRLayer
     OGRFeature *GetNextFeature() override;
     OGRFeature *GetFeature(GIntBig id) override;
     int TestCapability(const char *capability) TILI_CONST_SINCE_3_12 override;
+
+    GDALDataset *GetDataset() override { return m_dataset; }
+
+    void SetDataset(GDALDataset *dataset) { m_dataset = dataset; }
+
+    void SetFrame(const Frame &frame);
 
   protected:
     RegionLayer(std::shared_ptr<Annotations> source, const std::string &name,
@@ -44,7 +59,17 @@ class RegionLayer : public OGRLayer
 
     Annotations &Source() const { return *m_source; }
 
+    const std::shared_ptr<Annotations> &SharedSource() const { return m_source; }
+
+    const tili_affine &FromPixels() const { return m_fromPixels; }
+
     OGRFeatureDefn &Definition() const { return *m_definition; }
+
+    // Starts one without fields. The old one lives on, since callers and their features hold it.
+    void ReplaceDefinition(const std::string &name, OGRwkbGeometryType type);
+
+    // A filter knows fields by their place, so it must follow a change to them.
+    void RenewAttributeFilter();
 
     bool IsFiltered() const { return m_poFilterGeom || m_poAttrQuery; }
 
@@ -72,21 +97,27 @@ class RegionLayer : public OGRLayer
     void StartReading();
 
     std::shared_ptr<Annotations> m_source;
-    OGRFeatureDefn *m_definition;
-    const OGRSpatialReference *m_crs = nullptr; // the definition's
-    tili_affine m_fromPixels;
+    GDALDataset *m_dataset = nullptr;
+    std::vector<DefinitionReference> m_definitions;
+    OGRFeatureDefn *m_definition = nullptr; // the last of them
+    CrsReference m_crs;
+    tili_affine m_fromPixels{};
     std::set<std::string> m_warnings;
     bool m_isReading = false;
 };
 
-// Each adds the layers that are not empty. Ours go first; the others take names that are free.
-void AddFeatureLayers(const std::shared_ptr<Annotations> &source, const Frame &frame,
-                      Layers &layers);
-void AddItemLayers(const std::shared_ptr<Annotations> &source, const Frame &frame, Layers &layers);
-void AddTrackLayer(const std::shared_ptr<Annotations> &source, const Frame &frame,
-                   const tili_track_settings &settings, Layers &layers);
+using Layers = std::vector<std::unique_ptr<RegionLayer>>;
 
-std::string UnusedName(const std::string &name, const Layers &layers);
+// The layers of standard regions that are not empty. They take names that are not `taken`.
+Layers OpenItemLayers(const std::shared_ptr<Annotations> &source, const Frame &frame,
+                      const std::vector<std::string> &taken);
+Layers OpenTrackLayers(const std::shared_ptr<Annotations> &source, const Frame &frame,
+                       const tili_track_settings &settings, const std::vector<std::string> &taken);
+
+std::string UnusedName(const std::string &name, const std::vector<std::string> &taken);
+
+// Drivers end a layer early, with an error, when they cannot read on. False after that.
+bool ReadNext(OGRLayer &layer, OGRFeatureUniquePtr &feature);
 
 } // namespace tili
 

@@ -10,21 +10,29 @@ namespace tili
 
 struct RegionOpenOptions
 {
-    bool inPixels = false, flipsY = false, showsItems = false;
+    View view;
+    bool namesCrs = false, showsItems = false;
     tili_track_settings tracks{};
 };
 
-struct RegionCreationOptions
+// What REGIONS and CreateLayer both take.
+struct LayerOptions
 {
-    const char *dataset = nullptr, *crs = nullptr, *label = nullptr, *encoding = nullptr;
-    CPLStringList layers; // all if it is empty
+    const char *crs = nullptr, *label = nullptr, *encoding = nullptr;
     bool flipsY = false;
+};
+
+struct RegionCreationOptions : LayerOptions
+{
+    const char *dataset = nullptr;
+    CPLStringList layers; // all if it is empty
     std::optional<uint64_t> maxItems;
 };
 
 // Nothing after an error. Strings point into the list.
 std::optional<RegionOpenOptions> ParseRegionOpenOptions(CSLConstList list);
 std::optional<RegionCreationOptions> ParseRegionCreationOptions(CSLConstList list);
+std::optional<LayerOptions> ParseLayerOptions(CSLConstList list);
 
 } // namespace tili
 

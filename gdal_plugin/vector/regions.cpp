@@ -4,49 +4,32 @@
 #include "common/vrt.h"
 #include "common/xml.h"
 #include "vector/import.h"
-#include "vector/layer.h"
+#include "vector/input.h"
+#include "vector/layer_set.h"
+
+#include "gdal_alg.h"
 
 #include <algorithm>
 
 namespace tili
 {
 
-bool OpenRegionLayers(Dataset &dataset, CSLConstList list, Layers &layers)
+bool OpenRegionLayers(Dataset &dataset, CSLConstList list)
 {
     const auto options = ParseRegionOpenOptions(list);
-    if (!options)
-        return false;
-    const auto source = std::make_shared<Annotations>(dataset.Source());
-    tili_error err{};
-    if (!source->Load(!options->showsItems, &err))
-        CPLError(CE_Warning, CPLE_AppDefined, "%s: %s: %s", dataset.Source().Path().c_str(),
-                 source->catalogue ? "only outlines and labels are shown" : "regions are left out",
-                 err.message);
-    const Frame pixels = {tili_scaling(1, options->flipsY ? -1 : 1), nullptr};
-    if (source->features || (source->catalogue && source->catalogue->item_count))
-    {
-        const Frame frame = options->inPixels ? pixels : MapFrameOf(dataset).value_or(pixels);
-        AddFeatureLayers(source, frame, layers);
-        AddItemLayers(source, frame, layers);
-    }
-    AddTrackLayer(source, pixels, options->tracks, layers);
-    return true;
+    if (options)
+        dataset.HoldLayers(std::make_unique<LayerSet>(
+            dataset, std::make_shared<Annotations>(dataset.Source()), *options));
+    return options.has_value();
 }
 
-static bool ImportDataset(GDALDataset &image, const RegionCreationOptions &options,
-                          const tili_region_target &target)
+bool HoldNewLayers(LayerHolder &dataset)
 {
-    RegionInput input;
-    RegionImport import(target, options);
-    if (!input.Open(options))
-        return false;
-    for (OGRLayer *layer : input.Chosen())
-    {
-        const auto placement = PlaceLayer(input, *layer, image, options);
-        if (!placement || !import.Add(*layer, input.TypeOf(*layer), *placement, false))
-            return false;
-    }
-    return import.Store();
+    const auto limits = ConfiguredLimits();
+    if (limits)
+        dataset.HoldLayers(std::make_unique<LayerSet>(
+            dataset, std::make_shared<Annotations>(dataset, *limits), RegionOpenOptions()));
+    return limits.has_value();
 }
 
 namespace
@@ -124,39 +107,143 @@ static bool LookThrough(Origin &origin)
     return true;
 }
 
-static bool IsCut(Dataset &source, const tili_region_target &target)
+namespace
 {
-    const tili_bounds whole = tili_map_bounds(
-        &target.map, {0, 0, 1.0 * source.GetRasterXSize(), 1.0 * source.GetRasterYSize()});
-    constexpr double ROUNDING = 1e-6;
-    return std::min(whole.left, whole.top) < -ROUNDING ||
-           std::max(whole.right - target.width, whole.bottom - target.height) > ROUNDING;
-}
 
-static bool CopyRegions(Dataset &dataset, const RegionCreationOptions &options,
-                        tili_region_target target)
+// Gathers the regions of a new file. Its functions return false after an error.
+class RegionCopy
 {
-    target.is_cut = IsCut(dataset, target);
-    const auto source = std::make_shared<Annotations>(dataset.Source());
-    tili_error err{};
-    if (!source->Load(true, &err) ||
-        !tili_copy_regions(source->catalogue.get(), dataset.Source().Reader(), &target, &err))
+  public:
+    // `warp` leads from the source's pixels to the target's; it is empty if they are the same.
+    RegionCopy(GDALDataset &source, const RegionCreationOptions &options,
+               const tili_region_target &target, PointMap warp)
+        : m_source(source), m_options(options), m_target(target), m_warp(std::move(warp)),
+          m_import(target, options)
     {
-        tili_error_prefix(&err, "cannot copy its regions (-co REGIONS=NONE leaves them out)");
-        return Report(err, dataset.Source().Path());
     }
-    Layers layers;
-    AddFeatureLayers(source, {target.map, nullptr}, layers);
-    RegionImport import(target, options);
-    for (const auto &layer : layers)
+
+    bool Run()
     {
-        if (target.is_cut && layer->GetGeomType() != wkbNone)
-            layer->SetSpatialFilterRect(0, 0, target.width, target.height);
-        if (!import.Add(*layer, layer->GetGeomType(), Placement(), true))
+        const bool isNone = m_options.dataset && EQUAL(m_options.dataset, "NONE");
+        return AddNewLayers() &&
+               (isNone || (m_options.dataset ? AddNamedDataset() : AddSourceRegions())) &&
+               m_import.Store(m_maxItems);
+    }
+
+  private:
+    static const LayerSet *EditableLayersOf(GDALDataset &dataset)
+    {
+        const auto *holder = dynamic_cast<const LayerHolder *>(&dataset);
+        const auto *layers = holder ? dynamic_cast<const LayerSet *>(holder->HeldLayers()) : nullptr;
+        return layers && layers->IsWritable() ? layers : nullptr;
+    }
+
+    // The layer's coordinates are the source's pixels.
+    bool AddPlacedLayer(OGRLayer &layer)
+    {
+        if (m_target.is_cut && !m_warp && layer.GetGeomType() != wkbNone)
+            layer.SetSpatialFilterRect(0, 0, m_target.width, m_target.height);
+        Placement placement;
+        placement.onward = m_warp;
+        return m_import.Add(layer, layer.GetGeomType(), placement,
+                            m_warp ? Outside::DROP : Outside::KEEP);
+    }
+
+    bool AddDrafts(const std::shared_ptr<Annotations> &annotations, std::vector<LayerDraft> drafts)
+    {
+        for (LayerDraft &draft : drafts)
+            if (FeatureLayer layer(annotations, std::move(draft), {m_target.map, nullptr});
+                !AddPlacedLayer(layer))
+                return false;
+        return true;
+    }
+
+    // Those of a dataset from Create.
+    bool AddNewLayers()
+    {
+        const LayerSet *layers = EditableLayersOf(m_source);
+        return !layers || layers->Source()->file ||
+               AddDrafts(layers->Source(), layers->SettledDrafts());
+    }
+
+    bool AddNamedDataset()
+    {
+        RegionInput input;
+        if (!input.Open(m_options))
             return false;
+        for (OGRLayer *layer : input.Chosen())
+        {
+            auto placement = PlaceLayer(input, *layer, m_source, m_options);
+            if (!placement)
+                return false;
+            placement->onward = m_warp;
+            if (!m_import.Add(*layer, input.TypeOf(*layer), *placement, Outside::WARN))
+                return false;
+        }
+        return true;
     }
-    return import.Store();
-}
+
+    bool IsCut(GDALDataset &origin) const
+    {
+        const tili_bounds whole = tili_map_bounds(
+            &m_target.map, {0, 0, 1.0 * origin.GetRasterXSize(), 1.0 * origin.GetRasterYSize()});
+        constexpr double ROUNDING = 1e-6;
+        return std::min(whole.left, whole.top) < -ROUNDING ||
+               std::max(whole.right - m_target.width, whole.bottom - m_target.height) > ROUNDING;
+    }
+
+    // A warp would not leave rectangles, ellipses and masks what they are, so other writers' regions
+    // then become a layer of ours.
+    bool AddRegionsOf(Dataset &origin)
+    {
+        m_target.is_cut = IsCut(origin);
+        const auto annotations = std::make_shared<Annotations>(origin.Source());
+        tili_error err{};
+        if (!annotations->Load(true, &err) ||
+            (!m_warp && !tili_copy_regions(annotations->catalogue.get(), origin.Source().Reader(),
+                                           &m_target, &err)))
+        {
+            tili_error_prefix(&err, "cannot copy its regions (-co REGIONS=NONE leaves them out)");
+            return Report(err, origin.Source().Path());
+        }
+        const tili_features &features = *annotations->features;
+        m_maxItems = features.max_outline_items;
+        const LayerSet *edited = EditableLayersOf(origin);
+        if (!AddDrafts(annotations, edited ? edited->SettledDrafts()
+                                           : std::vector<LayerDraft>(
+                                                 features.layers,
+                                                 features.layers + features.layer_count)))
+            return false;
+        const Layers items =
+            m_warp ? OpenItemLayers(annotations, {m_target.map, nullptr}, {}) : Layers();
+        return items.empty() || AddPlacedLayer(*items[0]);
+    }
+
+    bool AddSourceRegions()
+    {
+        Origin origin = {&m_source, nullptr, m_target.map};
+        for (uint64_t depth = 0; depth < m_target.heif->limits.value[TILI_MAX_NESTING]; depth++)
+        {
+            if (auto *own = dynamic_cast<Dataset *>(origin.dataset))
+            {
+                m_target.map = origin.map;
+                return AddRegionsOf(*own);
+            }
+            if (dynamic_cast<LayerHolder *>(origin.dataset) || !LookThrough(origin))
+                break;
+        }
+        return true;
+    }
+
+    GDALDataset &m_source;
+    const RegionCreationOptions &m_options;
+    tili_region_target m_target;
+    PointMap m_warp;
+    RegionImport m_import;
+    uint64_t m_maxItems = TILI_PEER_LIMIT;
+};
+
+} // namespace
 
 bool CheckRegionOptions(CSLConstList list)
 {
@@ -165,32 +252,39 @@ bool CheckRegionOptions(CSLConstList list)
            (!options->dataset || EQUAL(options->dataset, "NONE") || RegionInput().Open(*options));
 }
 
-bool AddRegions(GDALDataset &source, CSLConstList list, tili_heif &heif, uint32_t image)
+static bool AddRegionsOnto(GDALDataset &source, GDALDataset &pixels, PointMap warp,
+                           CSLConstList list, tili_heif &heif, uint32_t image)
 {
     const auto options = ParseRegionCreationOptions(list);
-    if (!options)
-        return false;
-    tili_region_target target = {&heif,
-                                 tili_metadata_holder(&heif, image),
-                                 static_cast<uint32_t>(source.GetRasterXSize()),
-                                 static_cast<uint32_t>(source.GetRasterYSize()),
-                                 tili_scaling(1, 1),
-                                 false};
-    if (options->dataset)
-        return EQUAL(options->dataset, "NONE") || ImportDataset(source, *options, target);
+    const tili_region_target target = {&heif,
+                                       tili_metadata_holder(&heif, image),
+                                       static_cast<uint32_t>(pixels.GetRasterXSize()),
+                                       static_cast<uint32_t>(pixels.GetRasterYSize()),
+                                       tili_scaling(1, 1),
+                                       false};
+    return options && RegionCopy(source, *options, target, std::move(warp)).Run();
+}
 
-    Origin origin = {&source, nullptr, target.map};
-    for (uint64_t depth = 0; depth < heif.limits.value[TILI_MAX_NESTING]; depth++)
+bool AddRegions(GDALDataset &source, CSLConstList list, tili_heif &heif, uint32_t image)
+{
+    return AddRegionsOnto(source, source, nullptr, list, heif, image);
+}
+
+bool AddWarpedRegions(GDALDataset &source, GDALDataset &warped, CSLConstList list, tili_heif &heif,
+                      uint32_t image)
+{
+    const Owned<void, GDALDestroyGenImgProjTransformer> transformer(GDALCreateGenImgProjTransformer2(
+        GDALDataset::ToHandle(&source), GDALDataset::ToHandle(&warped), nullptr));
+    const auto warp = [&](tili_point &point)
     {
-        if (auto *own = dynamic_cast<Dataset *>(origin.dataset))
-        {
-            target.map = origin.map;
-            return CopyRegions(*own, *options, target);
-        }
-        if (!LookThrough(origin))
-            break;
-    }
-    return true;
+        const MutedErrors muted;
+        double z = 0;
+        int isPlaced = FALSE;
+        return GDALGenImgProjTransform(transformer.get(), FALSE, 1, &point.x, &point.y, &z,
+                                       &isPlaced) &&
+               isPlaced;
+    };
+    return transformer && AddRegionsOnto(source, warped, warp, list, heif, image);
 }
 
 } // namespace tili

@@ -77,17 +77,19 @@ class TrackLayer final : public RegionLayer
 
 } // namespace
 
-void AddTrackLayer(const std::shared_ptr<Annotations> &source, const Frame &frame,
-                   const tili_track_settings &settings, Layers &layers)
+Layers OpenTrackLayers(const std::shared_ptr<Annotations> &source, const Frame &frame,
+                       const tili_track_settings &settings, const std::vector<std::string> &taken)
 {
     Tracks tracks(new tili_tracks{});
     tili_error err{};
-    if (!tili_read_tracks(&source->file.Heif(), &settings, tracks.get(), &err))
+    if (!tili_read_tracks(&source->file->Heif(), &settings, tracks.get(), &err))
         CPLError(CE_Warning, CPLE_AppDefined, "%s: regions are left out: %s",
-                 source->file.Path().c_str(), err.message);
+                 source->path.c_str(), err.message);
+    Layers layers;
     if (tracks->moment_count)
-        layers.push_back(std::make_unique<TrackLayer>(source, UnusedName("region_tracks", layers),
+        layers.push_back(std::make_unique<TrackLayer>(source, UnusedName("region_tracks", taken),
                                                       frame, std::move(tracks)));
+    return layers;
 }
 
 } // namespace tili
