@@ -7,6 +7,9 @@ usage() {
     cat >&2 <<'END'
 usage: sh cmake/setup.sh demo            build, convert a picture of the Earth, print gdalinfo
        sh cmake/setup.sh test [ARG...]   build and run the tests; ARGs go to pytest
+       sh cmake/setup.sh wheel           build the wheel that needs no compiler, in build/dist
+       sh cmake/setup.sh conda           build the conda packages, in build/dist
+       sh cmake/setup.sh deb             build the Debian package, in build/dist
        sh cmake/setup.sh packages [PACKAGE...]        only install what building needs
        sh cmake/setup.sh test-packages [PACKAGE...]   only install what testing needs
 TILI_BUILD names the build folder (build), and TILI_CMAKE_ARGS holds options for CMake.
@@ -15,7 +18,8 @@ END
 }
 
 BUILD_PACKAGES="gcc g++ make cmake pkg-config libgdal-dev gdal-bin libde265-dev libdeflate-dev
-    libbrotli-dev libx265-dev libdav1d-dev libaom-dev libjpeg-dev libopenjp2-7-dev libavcodec-dev"
+    libzstd-dev libbrotli-dev libx265-dev libdav1d-dev libaom-dev libjpeg-dev libopenjp2-7-dev
+    libopenjph-dev libavcodec-dev"
 TEST_PACKAGES="xplanet-images python3-venv python3-gdal python3-rasterio python3-fiona python3-numpy
     python3-pytest python3-pytest-xdist python3-pil python3-brotli python3-netcdf4 python3-xarray
     python3-matplotlib python3-flask python3-distributed python3-qgis libheif-examples ffmpeg
@@ -30,6 +34,7 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 build=$(realpath -m "${TILI_BUILD:-$root/build}")
 # Debian's GDAL bindings belong to Debian's Python, which need not be the first on PATH.
 system_python=/usr/bin/python3
+. "$root/cmake/conda/client.sh"
 
 as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
@@ -91,6 +96,34 @@ run_tests() {
     exec python3 -m pytest -n auto -ra "$@"
 }
 
+build_wheel() {
+    find_conda "Building the wheel"
+    tools=$build/wheel/tools
+    set -f # the lines of the lock have brackets
+    # shellcheck disable=SC2046
+    conda_environment "$tools" --no-deps $(grep -v '^#' "$root/cmake/wheel/tools.lock")
+    # shellcheck disable=SC2086
+    PATH=$tools/bin:$PATH PKG_CONFIG_LIBDIR=$tools/lib/pkgconfig "$tools/bin/python" -Es \
+        "$root/cmake/wheel/portable.py" "$build/wheel" "$build/dist" ${TILI_CMAKE_ARGS:-}
+}
+
+build_conda() {
+    find_conda "Building the conda package"
+    conda_environment "$build/conda/tools" rattler-build=0.63.0 patchelf
+    PATH=$build/conda/tools/bin:$PATH rattler-build build --channel conda-forge \
+        --recipe "$root/cmake/conda/recipe.yaml" --variant-config "$root/cmake/conda/pins.yaml" \
+        --output-dir "$build/dist/conda" "$@"
+}
+
+build_deb() {
+    # shellcheck disable=SC2086
+    install_packages $BUILD_PACKAGES dpkg-dev file
+    build_plugin
+    cpack -G DEB --config "$build/CPackConfig.cmake" -B "$build/deb"
+    mkdir -p "$build/dist"
+    mv "$build"/deb/*.deb "$build/dist"
+}
+
 [ $# -gt 0 ] || usage
 command=$1
 shift
@@ -98,6 +131,9 @@ shift
 case $command in
     demo) demo ;;
     test) run_tests "$@" ;;
+    wheel) build_wheel ;;
+    conda) build_conda "$@" ;;
+    deb) build_deb ;;
     packages) install_packages $BUILD_PACKAGES "$@" ;;
     test-packages) install_test_needs "$@" ;;
     *) usage ;;

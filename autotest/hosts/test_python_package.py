@@ -2,71 +2,46 @@
 """`pip install` and `import gdal_tili`, with PyPI's rasterio and with the system's GDAL."""
 
 import io
-import json
 import os
+import re
 import runpy
 import shutil
 import sys
 import tarfile
-from pathlib import Path
 
 import pytest
 from conftest import BUILD, ROOT
 from osgeo import gdal
-from support import CODECS, photo, psnr, raster, run, write
+from support import photo, psnr, run, write
 
 headers = runpy.run_path(str(ROOT / "cmake/wheel/gdal_headers.py"))
 # The last rasterio whose GDAL (3.10) Debian has the headers of.
 RASTERIO = "rasterio==1.4.4"
+THIS_GDAL = ".".join(gdal.__version__.split(".")[:2])
 USER_ENVIRONMENT = {
     name: value
     for name, value in os.environ.items()
     if name not in ("GDAL_DRIVER_PATH", "PYTHONPATH", "TILI_GDAL_HEADERS")
 }
 
-USE_THE_WHEEL = """
-import json, sys
-import gdal_tili, rasterio, rasterio.shutil
-
-for codec in sys.argv[1:]:
-    rasterio.shutil.copy("in.tif", f"{codec}.heif", driver="TILI", compress=codec)
-with rasterio.open("given.heif") as given:
-    profile = {key: given.profile[key] for key in ("width", "height", "count", "dtype", "crs")}
-    with rasterio.open("written.heif", "w", transform=given.transform, **profile) as written:
-        written.write(given.read())
-libraries = {line.split()[-1] for line in open("/proc/self/maps") if "libgdal" in line}
-print(json.dumps({"gdal": rasterio.__gdal_version__, "libraries": sorted(libraries)}))
-"""
-
 
 def check_wheel(python, folder):
-    source = raster(photo(), georeferenced=True)
-    gdal.Translate(str(folder / "in.tif"), source)
-    write(folder / "given.heif", source)
-    report = run(python, "-c", USE_THE_WHEEL, *CODECS, cwd=folder, env=USER_ENVIRONMENT)
-    found = json.loads(report.stdout)
-    assert found["gdal"] == "3.10.3"
-    assert [Path(path).parent.name for path in found["libraries"]] == ["rasterio.libs"]
-    for name in [*CODECS, "written"]:
-        dataset = gdal.Open(str(folder / f"{name}.heif"))
-        assert psnr(dataset.ReadAsArray(), photo()) > (99 if name == "written" else 28), name
-        assert dataset.GetSpatialRef().GetAuthorityCode(None) == "32611"
-        assert dataset.GetGeoTransform() == source.GetGeoTransform()
+    probe = ROOT / "autotest/hosts/installed_probe.py"
+    report = run(python, probe, "rasterio", cwd=folder, env=USER_ENVIRONMENT).stdout
+    assert re.match(r"rasterio +GDAL 3.10.3 +has the driver; writes NONE .*HEVC", report)
+    reference = gdal.Open(str(folder / "NONE.heif")).ReadAsArray()
+    for codec in ("DEFLATE", "HEVC", "AV1"):
+        assert psnr(gdal.Open(str(folder / f"{codec}.heif")).ReadAsArray(), reference) > 28
+    code = "import sys; print('gdal_tili' in sys.modules, 'ctypes' in sys.modules)"
+    assert run(python, "-c", code, env=USER_ENVIRONMENT).stdout == "True False\n"
+    switched_off = USER_ENVIRONMENT | {"TILI_AUTOLOAD": "NO"}
+    assert run(python, "-c", code, env=switched_off).stdout == "False False\n"
 
 
 def check_the_system_plugin_says_it_does_not_fit(python):
     code = "import logging, rasterio; logging.basicConfig(level='INFO'); rasterio.Env().__enter__()"
     said = run(python, "-c", code, env=os.environ).stderr
     assert "was loaded by another library, GDAL 3.10.3" in said
-
-
-def check_the_wheel_s_plugin_says_it_does_not_fit(packages):
-    (plugin,) = packages.glob("gdal_tili/plugins/*/gdal_TILI.so")
-    paths = {"GDAL_DRIVER_PATH": plugin.parent, "LD_LIBRARY_PATH": packages / "rasterio.libs"}
-    if not gdal.__version__.startswith("3.10."):
-        result = run("gdalinfo", "--formats", env=USER_ENVIRONMENT | paths)
-        assert "compiled against GDAL 3.10, but the current library version is" in result.stderr
-        assert "TILI" not in result.stdout
 
 
 def test_pip_install_beside_pypi_s_rasterio(tmp_path):
@@ -77,18 +52,16 @@ def test_pip_install_beside_pypi_s_rasterio(tmp_path):
     settings = {
         "PIP_CONSTRAINT": tmp_path / "constraints.txt",
         "CMAKE_ARGS": "-DCMAKE_BUILD_TYPE=None -DTILI_WERROR=ON",
-        # The headers come from Debian. No test downloads from anywhere but the package registries.
-        "TILI_GDAL_SOURCE_URL": (tmp_path / "absent.tar.gz").as_uri(),
     }
     run(python, "-m", "pip", "install", "rasterio", ROOT, env=USER_ENVIRONMENT | settings)
     (packages,) = tmp_path.glob("venv/lib/*/site-packages")
     (metadata,) = packages.glob("gdal_tili-*/METADATA")
-    assert f"Requires-Dist: {RASTERIO}\n" in metadata.read_text()
-    assert (packages / "gdal_tili/view/templates/page.html").exists()
+    assert "Requires-Dist: rasterio==" not in metadata.read_text()
+    for name in ("templates/page.html", "static/map.js"):
+        assert (packages / "gdal_tili/view" / name).exists()
 
     check_wheel(python, tmp_path)
     check_the_system_plugin_says_it_does_not_fit(python)
-    check_the_wheel_s_plugin_says_it_does_not_fit(packages)
 
 
 @pytest.fixture
@@ -97,10 +70,11 @@ def package(tmp_path):
     return shutil.copytree(ROOT / "gdal_plugin/python/gdal_tili", tmp_path / "site/gdal_tili")
 
 
-def add_plugin(package, folder, description):
-    (package / "plugins" / folder).mkdir(parents=True)
-    shutil.copy(BUILD / "gdalplugins/gdal_TILI.so", package / "plugins" / folder)
-    (package / "plugins" / folder / "built-for.txt").write_text(description)
+def add_plugin(package, abi):
+    """The whole plugin serves as both glue and core."""
+    (package / "plugins").mkdir()
+    for name in (f"gdal-{abi}.so", "libgdal_tili_core.so"):
+        shutil.copy(BUILD / "gdalplugins/gdal_TILI.so", package / "plugins" / name)
 
 
 def python(package, code, check=True, **variables):
@@ -121,8 +95,7 @@ def python(package, code, check=True, **variables):
     ids=["rasterio", "osgeo", "fiona"],
 )
 def test_import_registers_ahead_of_the_heif_driver(package, host, driver, first):
-    described = json.loads(run(sys.executable, package / "_host.py", "osgeo.gdal").stdout)
-    add_plugin(package, described["folder"], "this GDAL")
+    add_plugin(package, THIS_GDAL)
     write(package.parent / "x.heif", photo(), COMPRESS="HEVC")
     imports = ["import gdal_tili", host] if first else [host, "import gdal_tili"]
     assert python(package, "; ".join([*imports, f"print({driver})"])).stdout == "TILI\n"
@@ -134,16 +107,34 @@ def test_import_needs_no_plugin_of_its_own_if_gdal_has_one(package):
     assert python(package, code, GDAL_DRIVER_PATH=BUILD / "gdalplugins").stdout == "TILI\n"
 
 
-def test_a_plugin_for_another_gdal_is_a_clear_error(package):
-    add_plugin(package, "gdal-0000.so.1", "rasterio 1.0 (GDAL 2.4.0)")
-    error = python(package, "import gdal_tili, rasterio", check=False).stderr.splitlines()[-1]
-    assert error.startswith(f"ImportError: rasterio uses GDAL {gdal.__version__}")
-    assert "built for rasterio 1.0 (GDAL 2.4.0)" in error
-    assert "pip install --force-reinstall" in error
-    # A host that it was never built for only warns.
-    assert (
-        "RuntimeWarning: osgeo.gdal uses" in python(package, "import gdal_tili, osgeo.gdal").stderr
-    )
+def test_the_glue_loads_without_files_in_memory(package):
+    add_plugin(package, THIS_GDAL)
+    code = "import os; del os.memfd_create; import gdal_tili; from osgeo import ogr; "
+    assert python(package, code + "print(ogr.GetDriverByName('TILI').name)").stdout == "TILI\n"
+
+
+def test_an_unknown_gdal_gets_a_clear_message_and_goes_on_working(package):
+    add_plugin(package, "2.4")
+    warning = python(package, "import gdal_tili, rasterio").stderr
+    assert f"rasterio uses GDAL {THIS_GDAL}, but gdal-tili was built for GDAL 2.4" in warning
+    assert "pip install --force-reinstall" in warning
+    report = python(package, "from gdal_tili.__main__ import main; main()", check=False)
+    assert report.returncode == 1 and not report.stderr
+    assert re.search(r"^osgeo +GDAL \S+ +NO DRIVER\n.*pip install", report.stdout, re.MULTILINE)
+    assert re.search(r"gdalinfo +GDAL \S+ +NO DRIVER\n.*cmake --install", report.stdout)
+
+
+@pytest.mark.parametrize("command", ["wheel", "conda"])
+def test_building_without_a_conda_client_is_explained(tmp_path, command):
+    for program in ("grep", "dirname", "realpath"):
+        (tmp_path / program).symlink_to(shutil.which(program))
+    result = run("/bin/sh", ROOT / "cmake/setup.sh", command, env={"PATH": tmp_path}, check=False)
+    assert result.returncode == 1 and "needs a conda client" in result.stderr
+
+
+def test_the_conda_recipe_has_this_version():
+    version = gdal.GetDriverByName("TILI").GetMetadataItem("TILI_VERSION")
+    assert f'  version: "{version}"\n' in (ROOT / "cmake/conda/recipe.yaml").read_text()
 
 
 @pytest.fixture

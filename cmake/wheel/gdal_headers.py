@@ -2,8 +2,11 @@
 """Finds the headers for a GDAL library that comes without them, as those in wheels do.
 
 GDAL keeps its C++ ABI within a minor version, so the headers of any 3.10.x fit any other.
+Whatever is downloaded unasked has its checksum in unpacked.lock, or is signed by Debian.
 """
 
+import asyncio
+import hashlib
 import os
 import re
 import shutil
@@ -14,7 +17,7 @@ import tarfile
 import urllib.request
 from pathlib import Path, PurePosixPath
 
-SOURCE_URL = "https://github.com/OSGeo/gdal/releases/download/v{version}/gdal-{version}.tar.gz"
+PINS = Path(__file__).with_name("unpacked.lock")
 DEBIAN_SUITES = ("bookworm", "trixie", "forky")  # GDAL 3.6, 3.10, and a recent one
 DEBIAN_KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 # The folders of GDAL's source whose headers it installs.
@@ -48,6 +51,37 @@ def installed(version: str, library: Path) -> Path | None:
     for prefix in (*library.parents[1:3], Path(sys.prefix)):
         folders += [prefix / "include", prefix / "include/gdal"]
     return next((folder for folder in folders if version_in(folder) == minor(version)), None)
+
+
+def _pins() -> dict[str, list[str]]:
+    rows = (line.split() for line in PINS.read_text().splitlines() if not line.startswith("#"))
+    return {key: rest for key, *rest in rows}
+
+
+def unpack_pinned(key: str, folder: Path) -> Path:
+    """Unpacks a package of conda-forge, without installing it. Raises OSError."""
+    from rattler import Channel
+    from rattler.networking import Client
+    from rattler.package_streaming import download_to_path, extract
+
+    if key not in _pins():
+        raise OSError(f"{PINS.name} has no package for {key}")
+    name, checksum = _pins()[key]
+    archive = folder / name
+    if archive.exists():
+        return folder
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    url, download = f"{Channel('conda-forge').base_url}linux-64/{name}", folder / f"new-{name}"
+    try:
+        asyncio.run(download_to_path(Client(), url, download))
+    except Exception as error:  # rattler's errors have no common class
+        raise OSError(f"{name} could not be downloaded: {error}") from None
+    if hashlib.sha256(download.read_bytes()).hexdigest() != checksum:
+        raise OSError(f"{name} does not have the checksum in {PINS.name}")
+    extract(download, folder)
+    download.rename(archive)
+    return folder
 
 
 def from_debian(version: str, work: Path) -> Path | None:
@@ -111,12 +145,16 @@ def from_source(url: str, work: Path) -> Path:
     return work
 
 
+def _advice(version: str) -> str:
+    return (
+        f"Set TILI_GDAL_HEADERS to a folder with the headers of any GDAL {minor(version)}.x, or "
+        f"to the path or URL of its source archive (gdal-{version}.tar.gz)."
+    )
+
+
 def _from_origin(origin: str, version: str, work: Path) -> Path:
     """The headers in a folder, an archive or at a URL, which must be of this version."""
-    advice = (
-        f"Set TILI_GDAL_HEADERS to a folder with the headers of any GDAL {minor(version)}.x, or "
-        f"to its source archive (gdal-{version}.tar.gz)."
-    )
+    advice = _advice(version)
     url = origin if "://" in origin else Path(origin).resolve().as_uri()
     try:
         folder = Path(origin).resolve() if Path(origin).is_dir() else from_source(url, work)
@@ -134,5 +172,12 @@ def find(version: str, library: Path, work: Path) -> Path:
         return folder
     if chosen := os.getenv("TILI_GDAL_HEADERS"):
         return _from_origin(chosen, version, work / "source")
-    url = os.getenv("TILI_GDAL_SOURCE_URL", SOURCE_URL).replace("{version}", version)
-    return from_debian(version, work / "debian") or _from_origin(url, version, work / "source")
+    try:
+        return unpack_pinned(minor(version), work / "conda") / "include"
+    except (ImportError, OSError) as error:
+        cause = error
+    if folder := from_debian(version, work / "debian"):
+        return folder
+    if url := os.getenv("TILI_GDAL_SOURCE_URL"):
+        return _from_origin(url.replace("{version}", version), version, work / "source")
+    raise NoHeaders(f"The headers of GDAL {version} were not found: {cause}. {_advice(version)}")

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: MIT
-"""The wheel's build step: one plugin for each GDAL that the target environment's Python uses."""
+"""Hatch's hooks, which put the compiled libraries into the wheel and state its licence.
+
+From source, the glue is built for each GDAL of the environment that is being installed into, or for
+those in TILI_WHEEL_GDALS. portable.py builds everything beforehand, and sets TILI_WHEEL_CONTENT.
+"""
 
 import json
 import os
@@ -8,31 +12,34 @@ import shlex
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from hatchling.metadata.plugin.interface import MetadataHookInterface
 
-ROOT = Path(__file__).resolve().parents[2]
-HOST_SCRIPT = ROOT / "gdal_plugin/python/gdal_tili/_host.py"
-# Neither file can be imported: the package would register itself, and cmake/ is not a package.
-HOSTS = runpy.run_path(str(HOST_SCRIPT))["HOSTS"]
-HEADERS = runpy.run_path(str(ROOT / "cmake/wheel/gdal_headers.py"))
+sys.path.insert(0, str(Path(__file__).parent))
+import gdal_headers  # noqa: E402
+import glue  # noqa: E402
+
+HOST_SCRIPT = glue.PACKAGE / "_host.py"
+HOSTS = runpy.run_path(str(HOST_SCRIPT))["EXTENSIONS"]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Host:
-    host: str
-    host_version: str
+    name: str
     version: str
-    library: str
-    folder: str
+    abi: str
+    library: str = ""
 
+    @property
     def is_optional(self) -> bool:
-        """Fiona often comes along with other packages, and is needed only for regions."""
-        return self.host == "fiona"
+        """These often come along with other packages, and are needed only for regions."""
+        return self.name in ("fiona", "pyogrio")
 
 
 def describe_hosts(environment: dict[str, str]) -> list[Host]:
@@ -45,63 +52,62 @@ def describe_hosts(environment: dict[str, str]) -> list[Host]:
     return [Host(**json.loads(a.stdout.splitlines()[-1])) for a in answers if a.returncode == 0]
 
 
-def installed_hosts() -> list[Host]:
-    """Those of the environment being installed into, which pip hides through these variables."""
-    isolation = ("PYTHONPATH", "PYTHONNOUSERSITE")
-    return describe_hosts({k: v for k, v in os.environ.items() if k not in isolation})
+def wanted_hosts() -> list[Host]:
+    """The required ones come first."""
+    if (named := os.getenv("TILI_WHEEL_GDALS")) is not None:
+        return [Host("TILI_WHEEL_GDALS", abi.partition("-")[0], abi) for abi in named.split()]
+    # pip hides the environment that it installs into through these variables.
+    target = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PYTHONNOUSERSITE")}
+    found = {host.name: host for host in describe_hosts(dict(os.environ)) + describe_hosts(target)}
+    return sorted(found.values(), key=lambda host: host.is_optional)
 
 
-def build_plugin(host: Host, work: Path) -> Path:
-    headers = HEADERS["find"](host.version, Path(host.library), work / "headers")
-    options = [
-        f"-DGDAL_LIBRARY={host.library}",
-        f"-DGDAL_INCLUDE_DIR={headers}",
-        "-DTILI_PRECOMPILE=ON",
-        # The host has loaded its GDAL by then, and the library may now lie in a temporary folder.
-        "-DCMAKE_SKIP_RPATH=ON",
-        *shlex.split(os.getenv("CMAKE_ARGS", "")),
-    ]
-    jobs = os.getenv("CMAKE_BUILD_PARALLEL_LEVEL") or str(len(os.sched_getaffinity(0)))
-    for step in (["-S", str(ROOT), "-B", str(work), *options], ["--build", str(work), "-j", jobs]):
-        if subprocess.run(["cmake", *step]).returncode:
-            sys.exit(f"gdal-tili did not build for GDAL {host.version}; the cause is above.")
-    return work / "gdalplugins/gdal_TILI.so"
+def needs_no_build() -> bool:
+    return "TILI_WHEEL_CONTENT" in os.environ or os.getenv("TILI_WHEEL_GDALS") == ""
 
 
-class PluginHook(BuildHookInterface):  # type: ignore[type-arg]
+class LibraryHook(BuildHookInterface):  # type: ignore[type-arg]
     def dependencies(self) -> list[str]:
+        if needs_no_build():
+            return []
+        needed = ["py-rattler>=0.26,<0.29"] + ["cmake"] * (not shutil.which("cmake"))
         # In `pip install rasterio <this>`, rasterio is installed only after this build.
-        needed = ["rasterio"] if all(host.is_optional() for host in installed_hosts()) else []
-        return needed if shutil.which("cmake") else [*needed, "cmake"]
+        return needed + ["rasterio"] * all(host.is_optional for host in wanted_hosts())
 
-    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        if version == "editable":  # such an installation takes its plugin from GDAL_DRIVER_PATH
-            return
+    def _build(self, work: Path) -> Path:
         if sys.platform != "linux":
-            sys.exit("gdal-tili builds only on Linux.")
-        found = (*describe_hosts(dict(os.environ)), *installed_hosts())
-        hosts = sorted({host.host: host for host in found}.values(), key=Host.is_optional)
-        if not hosts or hosts[0].is_optional():
-            sys.exit("gdal-tili needs a rasterio or an osgeo that can be imported.")
-        self._work = tempfile.TemporaryDirectory(prefix="gdal-tili-")
-        for library in {host.library for host in hosts}:
-            users = [host for host in hosts if host.library == library]
-            folder = users[0].folder
-            names = " and ".join(f"{host.host} {host.host_version}" for host in users)
+            sys.exit("The Python package builds its own driver only on Linux.")
+        headers: dict[str, Path] = {}
+        for host in wanted_hosts():
             try:
-                plugin = build_plugin(users[0], Path(self._work.name, folder))
-            except HEADERS["NoHeaders"] as error:
-                message = f"gdal-tili cannot be built for {names}. {error}"
-                if not users[0].is_optional():
+                if host.abi not in headers:
+                    headers[host.abi] = gdal_headers.find(
+                        host.version, Path(host.library), work / f"headers-{host.abi}"
+                    )
+            except gdal_headers.NoHeaders as error:
+                message = f"gdal-tili cannot be built for {host.name}. {error}"
+                if not host.is_optional:
                     sys.exit(message)
                 self.app.display_warning(message)
-                continue
-            plugin.with_name("built-for.txt").write_text(f"{names} (GDAL {users[0].version})")
-            build_data["force_include"][str(plugin.parent)] = f"gdal_tili/plugins/{folder}"
-        # Each release of rasterio's wheel gives its GDAL another name.
-        build_data["dependencies"] = [
-            f"rasterio=={host.host_version}"
-            for host in hosts
-            if Path(host.library).parent.name == "rasterio.libs"
-        ]
-        build_data.update(pure_python=False, infer_tag=True)
+        if not headers:
+            sys.exit("gdal-tili needs a rasterio or an osgeo that can be imported.")
+        options = shlex.split(os.getenv("CMAKE_ARGS", ""))
+        glue.build(headers, work / "build", options, work / "content/plugins")
+        return work / "content"
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        # These two take the plugin from GDAL's own folder, or from GDAL_DRIVER_PATH.
+        if version == "editable" or os.getenv("TILI_WHEEL_GDALS") == "":
+            return
+        self._work = tempfile.TemporaryDirectory(prefix="gdal-tili-")
+        content = Path(os.getenv("TILI_WHEEL_CONTENT") or self._build(Path(self._work.name)))
+        for folder in content.iterdir():
+            build_data["force_include"][str(folder)] = f"gdal_tili/{folder.name}"
+        platform = sysconfig.get_platform().replace("-", "_")
+        build_data.update(pure_python=False, tag=f"py3-none-{platform}")
+
+
+class LicenceHook(MetadataHookInterface):
+    def update(self, metadata: dict[str, Any]) -> None:
+        content = os.getenv("TILI_WHEEL_CONTENT")
+        metadata["license"] = Path(content, "licences/SPDX").read_text() if content else "MIT"

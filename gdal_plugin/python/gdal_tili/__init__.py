@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: MIT
-"""Tiled HEIF for GDAL. Importing this package gives rasterio, osgeo and Fiona the TILI driver.
+"""Tiled HEIF for GDAL: gives rasterio, Fiona, pyogrio and osgeo the TILI driver.
 
-The order of the imports does not matter, and nothing is done for a GDAL that has the driver
-already, from its plugin folder or from GDAL_DRIVER_PATH.
+Once installed, Python imports this package as it starts (gdal_tili.pth), so programs and their
+workers need not. `python -m gdal_tili` says which GDALs have the driver.
 """
 
-from gdal_tili._register import register_with_every_host
+from gdal_tili._watch import watch_for_hosts
 
-register_with_every_host()
+watch_for_hosts()

@@ -4,11 +4,18 @@
 import ctypes
 import importlib
 import json
+import os
 import sys
-from pathlib import Path
 
-# Each host, and an extension module of it that links to GDAL.
-HOSTS = {"rasterio": "rasterio._base", "osgeo.gdal": "osgeo._gdal", "fiona": "fiona._env"}
+# For each host, an extension module of it that links to GDAL.
+EXTENSIONS = {
+    "rasterio": "rasterio._base",
+    "fiona": "fiona._env",
+    "pyogrio": "pyogrio._ogr",
+    "osgeo": "osgeo._gdal",
+}
+# CPLString::ifind(const std::string &, size_t), as named with the std::string of before C++11.
+OLD_ABI_SYMBOL = "_ZNK9CPLString5ifindERKSsm"
 
 
 class _SymbolInfo(ctypes.Structure):
@@ -27,8 +34,9 @@ class Gdal:
 
     def __init__(self, host: str) -> None:
         # A symbol looked up in an extension module is also found in the libraries it links to.
-        self._api = ctypes.CDLL(importlib.import_module(HOSTS[host]).__file__)
+        self._api = ctypes.CDLL(importlib.import_module(EXTENSIONS[host]).__file__)
         self._api.GDALVersionInfo.restype = ctypes.c_char_p
+        self._api.GDALGetMetadataItem.restype = ctypes.c_char_p
         self._api.GDALGetDriverByName.restype = ctypes.c_void_p
 
     @property
@@ -36,37 +44,36 @@ class Gdal:
         return str(self._api.GDALVersionInfo(b"RELEASE_NAME").decode())
 
     @property
+    def abi(self) -> str:
+        """Such as 3.10. GDAL keeps its C++ ABI within a minor version, but one that was built on an
+        old Linux has another std::string."""
+        minor = ".".join(self.version.split(".")[:2])
+        return minor + "-old-abi" * hasattr(self._api, OLD_ABI_SYMBOL)
+
+    @property
     def library(self) -> str:
-        """The path that was loaded. It ends in the soname, which identifies the ABI."""
+        """The path that was loaded. It ends in the name by which the loader knows the library."""
         info = _SymbolInfo()
         ctypes.CDLL(None).dladdr(self._api.GDALVersionInfo, ctypes.byref(info))
-        return str(info.file.decode(sys.getfilesystemencoding(), "surrogateescape"))
+        return os.fsdecode(info.file)
+
+    def _driver(self, name: str) -> ctypes.c_void_p:
+        return ctypes.c_void_p(self._api.GDALGetDriverByName(name.encode()))
 
     def has_driver(self, name: str) -> bool:
-        return bool(self._api.GDALGetDriverByName(name.encode()))
+        return bool(self._driver(name))
+
+    def driver_metadata(self, name: str, key: str) -> str:
+        value = self._api.GDALGetMetadataItem(self._driver(name), key.encode(), None)
+        return str((value or b"").decode())
 
     def move_driver_last(self, name: str) -> None:
-        if driver := self._api.GDALGetDriverByName(name.encode()):
-            self._api.GDALDeregisterDriver(ctypes.c_void_p(driver))
-            self._api.GDALRegisterDriver(ctypes.c_void_p(driver))
-
-
-def plugin_folder(library: str) -> str:
-    return Path(library).name.removeprefix("lib")
-
-
-def _describe(host: str) -> dict[str, str]:
-    module = importlib.import_module(host)
-    gdal = Gdal(host)
-    library = Path(gdal.library)
-    return {
-        "host": host,
-        "host_version": module.__version__,
-        "version": gdal.version,
-        "library": str(library.parent.resolve() / library.name),
-        "folder": plugin_folder(gdal.library),
-    }
+        if driver := self._driver(name):
+            self._api.GDALDeregisterDriver(driver)
+            self._api.GDALRegisterDriver(driver)
 
 
 if __name__ == "__main__":
-    print(json.dumps(_describe(sys.argv[1])))
+    gdal = Gdal(sys.argv[1])
+    facts = {"name": sys.argv[1], "version": gdal.version, "abi": gdal.abi, "library": gdal.library}
+    print(json.dumps(facts))
