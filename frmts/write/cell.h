@@ -1,52 +1,49 @@
 /* SPDX-License-Identifier: MIT */
 /* A cell is the pixels of one tile of one plane: packed planes of its colours, then its alpha,
- * then its mask. This is the work that a thread does on one. */
+ * then its mask. A piece of a level of any other size has the same layout. */
 #ifndef TILI_WRITE_CELL_H
 #define TILI_WRITE_CELL_H
 
-#include "write/plan.h"
+#include "write/samples.h"
 
+typedef struct tili_cell
+{
+    uint8_t *data;
+    uint32_t width, height;
+} tili_cell;
+
+size_t tili_pixel_size(const tili_plan *plan);
 size_t tili_cell_size(const tili_plan *plan);
+
+static inline tili_cell tili_whole_cell(const tili_plan *plan, uint8_t *data)
+{
+    const tili_cell cell = {data, plan->encoding.width, plan->encoding.height};
+    return cell;
+}
 
 /* Where the image (without alpha), the alpha or the mask lies in a cell. */
 tili_format tili_cell_format(const tili_plan *plan, tili_part part);
-tili_view tili_cell_view(const tili_plan *plan, uint8_t *cell, tili_part part, uint8_t **pointers);
+tili_view tili_cell_view(const tili_plan *plan, tili_cell cell, tili_part part, uint8_t **pointers);
+tili_samples tili_cell_samples(const tili_plan *plan, tili_cell cell, tili_part part,
+                               unsigned channel);
+
+/* A sample of a colour. The second is NULL for a channel without nodata. */
+const uint8_t *tili_fill_of(const tili_plan *plan, uint32_t plane, unsigned channel);
+const uint8_t *tili_nodata_of(const tili_plan *plan, uint32_t plane, unsigned channel);
 
 /* Makes a part of a cell empty. */
-void tili_clear_cell(const tili_plan *plan, uint8_t *cell, uint32_t plane, tili_rect part);
+void tili_clear_cell(const tili_plan *plan, tili_cell cell, uint32_t plane, tili_rect part);
 
-typedef struct tili_cell_job
-{
-    unsigned level;
-    uint32_t plane, column, row;
-    uint8_t *cell;
-    uint8_t *parent; /* the cell that this one is a quarter of, or NULL */
-    bool encodes[TILI_PART_COUNT];
-    tili_buffer tiles[TILI_PART_COUNT]; /* the results; none for an empty tile */
-} tili_cell_job;
+/* Copies a part of one cell to (x, y) in another. */
+void tili_copy_cell(const tili_plan *plan, tili_cell from, tili_rect part, tili_cell to, uint32_t x,
+                    uint32_t y);
 
-/* One thread's encoders, made on first use, and scratch memory. Zero it before use. */
-typedef struct tili_cell_worker
-{
-    tili_encoder *encoders[TILI_ENCODING_COUNT];
-    tili_buffer scratch;
-    bool replaced_colours; /* see tili_writer_replaced_colours */
-} tili_cell_worker;
+/* Fills `valid` with 0 where mask or alpha hide a pixel, and else with its opacity, up to 255. */
+void tili_find_visible(const tili_plan *plan, tili_cell cell, uint8_t *valid);
 
-tili_encoder *tili_level_encoder(tili_cell_worker *worker, const tili_plan *plan, unsigned level,
-                                 tili_part part, tili_error *err);
-tili_encoder *tili_worker_encoder(tili_cell_worker *worker, const tili_plan *plan, tili_part part,
-                                  bool as_grid, tili_error *err);
-void tili_cell_worker_free(tili_cell_worker *worker);
-
-/* The two steps of a job, in this order. The second changes the cell. */
-bool tili_reduce_cell(tili_cell_worker *worker, const tili_plan *plan, const tili_cell_job *job,
-                      tili_error *err);
-bool tili_encode_cell(tili_cell_worker *worker, const tili_plan *plan, tili_cell_job *job,
-                      tili_error *err);
-
-/* Codes the tile that stands for an empty one, where a blank entry cannot. */
-bool tili_encode_empty(tili_encoder *encoder, const tili_plan *plan, tili_part part, uint32_t plane,
-                       tili_buffer *out, tili_error *err);
+/* Which samples of a colour count: the visible ones (all, unless `visible_only`) that are neither
+ * nodata nor NaN. Returns `valid`, or NULL if all count in full. */
+const uint8_t *tili_find_valid(const tili_plan *plan, tili_cell cell, uint32_t plane,
+                               unsigned channel, bool visible_only, uint8_t *valid);
 
 #endif

@@ -24,8 +24,10 @@ void tili_feed_free(tili_feed *feed)
 
 static bool is_needed(const tili_plan *plan, const tili_cell_job *job, tili_part part)
 {
+    const bool is_reduced =
+        job->level + 1 < plan->level_count && plan->levels[job->level + 1].reduced;
     const bool all =
-        job->parent || job->encodes[TILI_PART_IMAGE] || job->encodes[TILI_PART_VALIDITY];
+        is_reduced || job->encodes[TILI_PART_IMAGE] || job->encodes[TILI_PART_VALIDITY];
     return tili_cell_format(plan, part).channels && (all || job->encodes[part]);
 }
 
@@ -94,11 +96,7 @@ static bool copy_from_swath(const tili_feed *feed, tili_part part, uint32_t plan
 bool tili_feed_cell(tili_feed *feed, const tili_cell_job *job, tili_error *err)
 {
     const tili_plan *plan = feed->plan;
-    const tili_planned_level *level = &plan->levels[job->level];
-    const uint32_t width = plan->encoding.width, height = plan->encoding.height;
-    const tili_rect window =
-        tili_intersect((tili_rect){0, 0, level->width, level->height}, (int64_t)job->column * width,
-                       (int64_t)job->row * height, width, height);
+    const tili_rect window = tili_tile_window(plan, job->level, job->column, job->row);
     const bool is_held = tili_intersect(feed->held, window.x, window.y, 1, 1).width != 0;
     if (plan->by_rows && !is_held && !read_swath(feed, job, window, err))
         return false;
@@ -113,5 +111,17 @@ bool tili_feed_cell(tili_feed *feed, const tili_cell_job *job, tili_error *err)
                                                  job->plane, window, view, err)))
             return false;
     }
+    return true;
+}
+
+bool tili_feed_piece(const tili_feed *feed, unsigned level, uint32_t plane, tili_rect window,
+                     tili_cell cell, tili_error *err)
+{
+    uint8_t *pointers[TILI_MAX_CHANNELS];
+    for (tili_part part = TILI_PART_IMAGE; part <= TILI_PART_MASK; part++)
+        if (tili_cell_format(feed->plan, part).channels &&
+            !feed->source->read(feed->source->context, level, part, plane, window,
+                                tili_cell_view(feed->plan, cell, part, pointers), err))
+            return false;
     return true;
 }

@@ -4,7 +4,7 @@
 #ifndef TILI_WRITE_FEED_H
 #define TILI_WRITE_FEED_H
 
-#include "write/cell.h"
+#include "write/encode.h"
 
 /* Set `plan` and `source`, and zero the rest. */
 typedef struct tili_feed
@@ -20,6 +20,10 @@ void tili_feed_begin_pass(tili_feed *feed, uint32_t first_plane, uint32_t plane_
 
 /* Reads the parts that the job needs into its cell. */
 bool tili_feed_cell(tili_feed *feed, const tili_cell_job *job, tili_error *err);
+
+/* Reads all parts of a window of any level into a cell, straight from the source. */
+bool tili_feed_piece(const tili_feed *feed, unsigned level, uint32_t plane, tili_rect window,
+                     tili_cell cell, tili_error *err);
 void tili_feed_free(tili_feed *feed);
 
 #endif

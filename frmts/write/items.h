@@ -3,7 +3,7 @@
 #ifndef TILI_WRITE_ITEMS_H
 #define TILI_WRITE_ITEMS_H
 
-#include "write/cell.h"
+#include "write/encode.h"
 
 /* Where the tiles of one part of one level are recorded. */
 typedef struct tili_target

@@ -3,25 +3,30 @@
 
 #include "base/pool.h"
 #include "write/feed.h"
+#include "write/waiting.h"
 
 #include <stdlib.h>
 
 /* Cells in flight, unless that would leave threads idle. */
 #define QUEUE_BYTES (UINT64_C(64) << 20)
 
-/* A cell that its children are filling. */
-typedef struct open_cell
+/* A tile's pixels, for its own job and for the coarser tiles that need all of them. Cells are
+ * reused: fresh memory would cost a page fault for every 4 KB. */
+typedef struct tili_shared_cell
 {
-    uint8_t *cell;
-    uint64_t children[4]; /* their job numbers */
-    unsigned child_count;
-
-} open_cell;
+    uint8_t *data;
+    unsigned users;
+    struct tili_shared_cell *next, *next_idle;
+} shared_cell;
 
 typedef struct queued_job
 {
     tili_cell_job work;
-    open_cell inputs;
+    bool stores[TILI_PART_COUNT];
+    shared_cell *cell;
+    tili_waiting_tile inputs; /* without pieces for a tile of the base */
+    tili_piece *edges;        /* to copy out for coarser tiles, which own their memory */
+    size_t edge_count;
 } queued_job;
 
 typedef struct pipeline
@@ -31,55 +36,89 @@ typedef struct pipeline
     const tili_sink *sink;
     tili_error *err;
     tili_feed feed;
+    tili_waiting_list waiting;
+    tili_runs *runs;
 
     tili_pool *pool;
     tili_cell_worker *own, *workers;
+    tili_reducer *reducers;
     queued_job *jobs; /* a ring */
     size_t window;
     uint64_t submitted, collected;
-    uint8_t **cells; /* all that exist, the first `idle_count` of them not in use */
-    size_t cell_count, idle_count;
+    shared_cell *cells, *idle_cells;
 
     /* The pass under way: a level from the source, those reduced from it, and some planes. */
     unsigned base, top;
     uint32_t first_plane, plane_count;
-    open_cell *open[TILI_MAX_LEVELS]; /* by column (when going by rows), then plane */
-
-    tili_range *empty_tiles; /* by plane, part and item type, once stored */
-    double done, total;
+    double done, total; /* tiles that come from the source */
 } pipeline;
+
+static size_t piece_count(const tili_waiting_tile *tile)
+{
+    return (size_t)tile->children.width * tile->children.height;
+}
 
 static bool run_job(void *context, unsigned thread, uint64_t number, tili_error *err)
 {
     pipeline *p = context;
     queued_job *job = &p->jobs[number % p->window];
-    tili_cell_worker *worker = thread == 0 ? p->own : &p->workers[thread];
-    if (!job->work.cell)
+    tili_cell_job *work = &job->work;
+    const size_t count = piece_count(&job->inputs);
+    if (!job->cell)
         return true;
-    for (unsigned i = 0; i < job->inputs.child_count; i++)
-        tili_pool_await(p->pool, job->inputs.children[i]);
-    if (!tili_reduce_cell(worker, p->plan, &job->work, err))
+    for (size_t i = 0; i < count; i++)
+        if (job->inputs.origins[i].has_job)
+            tili_pool_await(p->pool, job->inputs.origins[i].job);
+    if (count &&
+        !tili_reduce_cell(&p->reducers[thread], p->plan, work, job->inputs.pieces, count, err))
         return false;
+    for (size_t i = 0; i < job->edge_count; i++)
+    {
+        tili_rect edge = job->edges[i].window;
+        edge.x %= work->cell.width;
+        edge.y %= work->cell.height;
+        tili_copy_cell(p->plan, work->cell, edge, job->edges[i].cell, 0, 0);
+    }
     tili_pool_signal(p->pool, number);
-    return tili_encode_cell(worker, p->plan, &job->work, err);
+    return tili_encode_cell(thread == 0 ? p->own : &p->workers[thread], p->plan, work, err);
 }
 
-/* Cells are reused: fresh memory would cost a page fault for every 4 KB. */
-static uint8_t *take_cell(pipeline *p)
+static shared_cell *take_cell(pipeline *p)
 {
-    if (p->idle_count)
-        return p->cells[--p->idle_count];
-    uint8_t **slot = TILI_APPEND(p->cells, p->cell_count, p->err);
-    return slot ? *slot = tili_alloc(tili_cell_size(p->plan), 1, p->err) : NULL;
+    shared_cell *cell = p->idle_cells;
+    if (cell)
+        p->idle_cells = cell->next_idle;
+    else
+    {
+        cell = tili_alloc(1, sizeof *cell, p->err);
+        if (!cell)
+            return NULL;
+        *cell =
+            (shared_cell){.data = tili_alloc(tili_cell_size(p->plan), 1, p->err), .next = p->cells};
+        p->cells = cell;
+    }
+    cell->users = 1;
+    return cell->data ? cell : NULL;
 }
 
-static void return_cell(pipeline *p, uint8_t *cell)
+static void release_cell(pipeline *p, shared_cell *cell)
 {
-    size_t at = p->idle_count;
-    while (p->cells[at] != cell)
-        at++;
-    p->cells[at] = p->cells[p->idle_count];
-    p->cells[p->idle_count++] = cell;
+    if (!cell || --cell->users)
+        return;
+    cell->next_idle = p->idle_cells;
+    p->idle_cells = cell;
+}
+
+static void release_inputs(pipeline *p, tili_waiting_tile *tile)
+{
+    for (size_t i = 0; i < piece_count(tile); i++)
+        if (tile->origins[i].owner)
+            release_cell(p, tile->origins[i].owner);
+        else
+            free(tile->pieces[i].cell.data);
+    free(tile->pieces);
+    free(tile->origins);
+    *tile = (tili_waiting_tile){0};
 }
 
 static bool advance(pipeline *p, double tiles)
@@ -90,204 +129,174 @@ static bool advance(pipeline *p, double tiles)
            tili_fail(p->err, TILI_CANCELLED, "the write was cancelled");
 }
 
-static bool leaves_blank(const pipeline *p, unsigned level)
-{
-    return p->plan->sparse && !p->plan->levels[level].as_grid;
-}
-
-static bool place_empty(pipeline *p, unsigned index, tili_part part, uint32_t plane,
-                        tili_range *range)
-{
-    const tili_planned_level *level = &p->plan->levels[index];
-    *range = (tili_range){0};
-    if (leaves_blank(p, index))
-        return true;
-    tili_encoder *encoder = tili_level_encoder(p->own, p->plan, index, part, p->err);
-    if (!encoder)
-        return false;
-    if (level->copied[part] &&
-        !tili_coding_equal(level->copied[part], tili_encoder_coding(encoder)))
-        return !level->as_grid || tili_fail(p->err, TILI_BAD_ARGUMENT,
-                                            "the source's blank tiles cannot be copied into a "
-                                            "grid; set QUALITY to encode anew, or use LAYOUT=TILI");
-    tili_range *known =
-        &p->empty_tiles[((size_t)plane * TILI_PART_COUNT + part) * 2 + level->as_grid];
-    tili_buffer tile = {0};
-    const bool ok =
-        known->size || (tili_encode_empty(encoder, p->plan, part, plane, &tile, p->err) &&
-                        tili_store_tile(p->sink->store, tili_buffer_span(&tile), known, p->err));
-    tili_buffer_free(&tile);
-    *range = *known;
-    return ok;
-}
-
-static bool has_part(const tili_plan *plan, unsigned level, tili_part part, uint32_t plane)
-{
-    return plan->levels[level].stored[part] && plane < tili_part_planes(plan, part);
-}
-
-static bool record_tiles(pipeline *p, const tili_cell_job *job)
-{
-    const uint64_t index =
-        ((uint64_t)job->plane * tili_level_rows(p->plan, job->level) + job->row) *
-            tili_level_columns(p->plan, job->level) +
-        job->column;
-    for (tili_part part = 0; part < TILI_PART_COUNT; part++)
-    {
-        const tili_span bytes = tili_buffer_span(&job->tiles[part]);
-        tili_range range;
-        if (!has_part(p->plan, job->level, part, job->plane))
-            continue;
-        if (!(bytes.size ? tili_store_tile(p->sink->store, bytes, &range, p->err)
-                         : place_empty(p, job->level, part, job->plane, &range)) ||
-            !p->sink->record(p->sink->context, job->level, part, index, range, p->err))
-            return false;
-    }
-    return true;
-}
-
 static bool collect(pipeline *p)
 {
     if (!tili_pool_collect(p->pool, p->err))
         return false;
-    const tili_cell_job *job = &p->jobs[p->collected++ % p->window].work;
-    if (job->cell)
-        return_cell(p, job->cell);
-    return record_tiles(p, job) && advance(p, 1);
-}
-
-static bool drain(pipeline *p)
-{
-    while (p->collected < p->submitted)
-        if (!collect(p))
+    queued_job *job = &p->jobs[p->collected++ % p->window];
+    release_cell(p, job->cell);
+    release_inputs(p, &job->inputs);
+    for (tili_part part = 0; part < TILI_PART_COUNT; part++)
+        if (job->stores[part] && !tili_runs_add(p->runs, &job->work, part, p->err))
             return false;
-    return true;
+    return job->work.level != p->base || advance(p, 1);
 }
 
-static open_cell *open_cell_at(const pipeline *p, unsigned level, uint32_t column, uint32_t plane)
+/* The job that is submitted next. */
+static queued_job *free_job(pipeline *p)
 {
-    return &p->open[level][(p->plan->by_rows ? (size_t)column * p->plane_count : 0) + plane -
-                           p->first_plane];
-}
-
-static open_cell *open_parent(pipeline *p, unsigned level, uint32_t column, uint32_t plane)
-{
-    open_cell *parent = open_cell_at(p, level + 1, column / 2, plane);
-    if (!parent->cell)
-        parent->cell = take_cell(p);
-    return parent->cell ? parent : NULL;
+    return p->submitted - p->collected < p->window || collect(p)
+               ? &p->jobs[p->submitted % p->window]
+               : NULL;
 }
 
 static bool prepare_job(pipeline *p, queued_job *job)
 {
     tili_cell_job *work = &job->work;
     const tili_planned_level *level = &p->plan->levels[work->level];
+    const tili_source *source = p->source;
     bool needs_pixels = work->level < p->top;
     for (tili_part part = 0; part < TILI_PART_COUNT; part++)
     {
-        const bool present = has_part(p->plan, work->level, part, work->plane);
-        work->encodes[part] = present && !level->copied[part];
+        job->stores[part] =
+            level->stored[part] && work->plane < tili_part_planes(p->plan, part) &&
+            (work->level > p->base || !source->has_changed ||
+             source->has_changed(source->context, part, work->plane, work->column, work->row));
+        work->encodes[part] = job->stores[part] && !level->copied[part];
         needs_pixels = needs_pixels || work->encodes[part];
         if (!tili_buffer_reset(&work->tiles[part], 0, p->err))
             return false;
-        if (present && level->copied[part] &&
-            !p->source->copy(p->source->context, work->level, part, work->plane, work->column,
-                             work->row, &work->tiles[part], p->err))
+        if (job->stores[part] && level->copied[part] &&
+            !source->copy(source->context, work->level, part, work->plane, work->column, work->row,
+                          &work->tiles[part], p->err))
             return false;
     }
-    job->inputs = (open_cell){0};
-    if (work->level > p->base)
-    {
-        open_cell *filled = open_cell_at(p, work->level, work->column, work->plane);
-        job->inputs = *filled;
-        *filled = (open_cell){0};
-    }
-    else if (needs_pixels)
-        job->inputs.cell = take_cell(p);
-    work->cell = job->inputs.cell;
-    return work->cell || !needs_pixels;
+    job->edge_count = 0;
+    job->cell = needs_pixels ? take_cell(p) : NULL;
+    work->cell = tili_whole_cell(p->plan, job->cell ? job->cell->data : NULL);
+    return job->cell || !needs_pixels;
 }
 
-static bool submit(pipeline *p, unsigned level, uint32_t column, uint32_t row, uint32_t plane)
+static bool give_memory(pipeline *p, tili_piece *piece)
 {
-    if (p->submitted - p->collected == p->window && !collect(p))
-        return false;
-    queued_job *job = &p->jobs[p->submitted % p->window];
-    tili_cell_job *work = &job->work;
-    work->level = level;
-    work->plane = plane;
-    work->column = column;
-    work->row = row;
-    work->parent = NULL;
-    if (!prepare_job(p, job))
-        return false;
-    if (level < p->top)
+    const tili_rect window = piece->window;
+    piece->cell = (tili_cell){
+        tili_alloc((uint64_t)window.width * window.height, tili_pixel_size(p->plan), p->err),
+        window.width, window.height};
+    return piece->cell.data != NULL;
+}
+
+static tili_rect united(tili_rect a, tili_rect b)
+{
+    if (a.width == 0)
+        return b;
+    const uint32_t x = TILI_MIN(a.x, b.x), y = TILI_MIN(a.y, b.y);
+    return (tili_rect){x, y, TILI_MAX(a.x + a.width, b.x + b.width) - x,
+                       TILI_MAX(a.y + a.height, b.y + b.height) - y};
+}
+
+static bool hand_piece(pipeline *p, queued_job *job, tili_waiting_tile *parent)
+{
+    const tili_cell_job *work = &job->work;
+    const tili_rect children = parent->children,
+                    whole = tili_tile_window(p->plan, work->level, work->column, work->row);
+    const size_t at =
+        (size_t)(work->row - children.y) * children.width + (work->column - children.x);
+    tili_piece *piece = &parent->pieces[at];
+    const bool is_whole =
+        piece->window.width == whole.width && piece->window.height == whole.height;
+    parent->origins[at] = (tili_origin){true, p->submitted, is_whole ? job->cell : NULL};
+    if (is_whole)
     {
-        open_cell *parent = open_parent(p, level, column, plane);
-        if (!parent)
-            return false;
-        parent->children[parent->child_count++] = p->submitted;
-        work->parent = parent->cell;
+        job->cell->users++;
+        piece->cell = work->cell;
+        return true;
     }
-    if (level == p->base && work->cell && !tili_feed_cell(&p->feed, work, p->err))
+    tili_piece *edge =
+        give_memory(p, piece) ? TILI_APPEND(job->edges, job->edge_count, p->err) : NULL;
+    if (edge)
+        *edge = *piece;
+    return edge != NULL;
+}
+
+/* To the other tiles that draw on this one, it looks as it did before. */
+static bool hand_to_parents(pipeline *p, queued_job *job, tili_rect changed)
+{
+    const unsigned above = job->work.level + 1;
+    const tili_rect affected = tili_influence_above(p->plan, job->work.level, changed),
+                    parents = tili_planned_tiles_in(p->plan, affected);
+    for (uint32_t row = parents.y; row < parents.y + parents.height; row++)
+        for (uint32_t column = parents.x; column < parents.x + parents.width; column++)
+        {
+            tili_waiting_tile *parent =
+                tili_waiting_at(&p->waiting, above, job->work.plane, column, row, p->err);
+            if (!parent || !hand_piece(p, job, parent))
+                return false;
+            const tili_rect whole = tili_tile_window(p->plan, above, column, row);
+            parent->changed = united(parent->changed, tili_intersect(affected, whole.x, whole.y,
+                                                                     whole.width, whole.height));
+        }
+    return true;
+}
+
+/* What no job fills is empty in a new item, and as the file has it in an update. */
+static bool read_surroundings(pipeline *p, const tili_waiting_tile *tile)
+{
+    for (size_t i = 0; !p->sink->is_new && i < piece_count(tile); i++)
+    {
+        tili_piece *piece = &tile->pieces[i];
+        if (!tile->origins[i].has_job &&
+            !(give_memory(p, piece) && tili_feed_piece(&p->feed, tile->level - 1, tile->plane,
+                                                       piece->window, piece->cell, p->err)))
+            return false;
+    }
+    return true;
+}
+
+/* The job takes over the tile's pieces, also after a failure. */
+static bool submit(pipeline *p, tili_waiting_tile tile)
+{
+    queued_job *job = free_job(p);
+    if (!job)
+    {
+        tili_pool_destroy(p->pool); /* jobs may still be filling the pieces */
+        p->pool = NULL;
+        release_inputs(p, &tile);
+        return false;
+    }
+    job->inputs = tile;
+    job->work.level = tile.level;
+    job->work.plane = tile.plane;
+    job->work.column = tile.column;
+    job->work.row = tile.row;
+    if (!prepare_job(p, job) || !read_surroundings(p, &tile) ||
+        (tile.level == p->base && job->cell && !tili_feed_cell(&p->feed, &job->work, p->err)) ||
+        (tile.level < p->top && job->cell && !hand_to_parents(p, job, tile.changed)))
         return false;
     p->submitted++;
     tili_pool_submit(p->pool);
     return true;
 }
 
-static bool submit_planes(pipeline *p, unsigned level, uint32_t column, uint32_t row)
+static bool submit_due_before(pipeline *p, uint64_t position)
 {
-    for (uint32_t plane = p->first_plane; plane < p->first_plane + p->plane_count; plane++)
-        if (!submit(p, level, column, row, plane))
+    for (tili_waiting_tile tile; tili_take_due(&p->waiting, position, &tile);)
+        if (!submit(p, tile))
             return false;
     return true;
 }
 
-/* Tile (column, row) of a level covers these units of a finer one, which has `width` x `height`. */
-static tili_rect span_of(uint32_t column, uint32_t row, uint64_t unit_x, uint64_t unit_y,
-                         uint32_t width, uint32_t height)
+static bool visit(pipeline *p, uint32_t column, uint32_t row)
 {
-    const uint64_t x = column * unit_x, y = row * unit_y;
-    return (tili_rect){(uint32_t)x, (uint32_t)y, (uint32_t)TILI_MIN(unit_x, width - x),
-                       (uint32_t)TILI_MIN(unit_y, height - y)};
-}
-
-static bool record_empty_tiles(pipeline *p, unsigned level, tili_rect tiles)
-{
-    tili_cell_job job = {.level = level};
-    if (!drain(p))
-        return false; /* keeps the order of the file fixed */
-    for (job.plane = p->first_plane; job.plane < p->first_plane + p->plane_count; job.plane++)
-        for (job.row = tiles.y; job.row < tiles.y + tiles.height; job.row++)
-            for (job.column = tiles.x; job.column < tiles.x + tiles.width; job.column++)
-                if (!record_tiles(p, &job))
-                    return false;
-    return true;
-}
-
-/* Passes over a tile, and all below it, that the source does not cover. */
-static bool skip(pipeline *p, unsigned level, uint32_t column, uint32_t row)
-{
-    for (unsigned below = p->base; below <= TILI_MIN(level, p->top); below++)
-    {
-        const uint64_t side = UINT64_C(1) << (level - below);
-        const tili_rect tiles = span_of(column, row, side, side, tili_level_columns(p->plan, below),
-                                        tili_level_rows(p->plan, below));
-        if ((p->sink->is_new && !leaves_blank(p, below) && !record_empty_tiles(p, below, tiles)) ||
-            !advance(p, (double)tiles.width * tiles.height * p->plane_count))
+    tili_waiting_tile tile = {.level = p->base,
+                              .column = column,
+                              .row = row,
+                              .changed = tili_tile_window(p->plan, p->base, column, row)};
+    if (!submit_due_before(p, tili_walk_position(p->plan, column, row)))
+        return false;
+    for (tile.plane = p->first_plane; tile.plane < p->first_plane + p->plane_count; tile.plane++)
+        if (!submit(p, tile))
             return false;
-    }
-    const uint32_t width = p->plan->encoding.width / 2, height = p->plan->encoding.height / 2;
-    for (uint32_t plane = p->first_plane; level < p->top && plane < p->first_plane + p->plane_count;
-         plane++)
-    {
-        const open_cell *parent = open_parent(p, level, column, plane);
-        if (!parent)
-            return false;
-        tili_clear_cell(p->plan, parent->cell, plane,
-                        (tili_rect){column % 2 * width, row % 2 * height, width, height});
-    }
     return true;
 }
 
@@ -300,77 +309,63 @@ static tili_coverage coverage_of(const pipeline *p, tili_rect window)
     return coverage;
 }
 
-/* Above `top`, the levels are only nodes of the tree. */
-static bool walk_tree(pipeline *p, unsigned level, uint32_t column, uint32_t row,
-                      tili_coverage coverage)
+/* A square of `side` tiles, a power of 2. What the source does not cover is passed over whole. */
+static bool walk_square(pipeline *p, uint32_t column, uint32_t row, uint32_t side,
+                        tili_coverage coverage)
 {
-    const tili_planned_level *base = &p->plan->levels[p->base];
-    const uint64_t unit_x = (uint64_t)p->plan->encoding.width << (level - p->base),
-                   unit_y = (uint64_t)p->plan->encoding.height << (level - p->base);
-    if (column * unit_x >= base->width || row * unit_y >= base->height)
+    const tili_plan *plan = p->plan;
+    const tili_rect all = {0, 0, tili_level_columns(plan, p->base), tili_level_rows(plan, p->base)},
+                    tiles = tili_intersect(all, column, row, side, side);
+    if (tiles.width == 0)
         return true;
-    /* An update rewrites a tile from all its children, changed or not. */
-    if (coverage == TILI_COVERS_SOME && (p->sink->is_new || level >= p->top))
-        coverage = coverage_of(p, span_of(column, row, unit_x, unit_y, base->width, base->height));
+    if (coverage == TILI_COVERS_SOME)
+        coverage = coverage_of(p, united(tili_tile_window(plan, p->base, column, row),
+                                         tili_tile_window(plan, p->base, column + tiles.width - 1,
+                                                          row + tiles.height - 1)));
     if (coverage == TILI_COVERS_NONE)
-        return skip(p, level, column, row);
-    for (uint32_t child = 0; level > p->base && child < 4; child++)
-        if (!walk_tree(p, level - 1, 2 * column + child % 2, 2 * row + child / 2, coverage))
+        return advance(p, (double)tiles.width * tiles.height * p->plane_count);
+    if (side == 1)
+        return visit(p, column, row);
+    for (uint32_t quarter = 0, half = side / 2; quarter < 4; quarter++)
+        if (!walk_square(p, column + quarter % 2 * half, row + quarter / 2 * half, half, coverage))
             return false;
-    return level > p->top || submit_planes(p, level, column, row);
+    return true;
 }
 
-static bool is_last_child(const tili_plan *plan, unsigned level, uint32_t column, uint32_t row)
+static bool walk(pipeline *p)
 {
-    return (column % 2 || column + 1 == tili_level_columns(plan, level)) &&
-           (row % 2 || row + 1 == tili_level_rows(plan, level));
-}
-
-static bool walk_rows(pipeline *p)
-{
-    for (uint32_t row = 0; row < tili_level_rows(p->plan, p->base); row++)
-        for (uint32_t column = 0; column < tili_level_columns(p->plan, p->base); column++)
-            for (unsigned up = 0;; up++)
-            {
-                if (!submit_planes(p, p->base + up, column >> up, row >> up))
-                    return false;
-                if (p->base + up == p->top ||
-                    !is_last_child(p->plan, p->base + up, column >> up, row >> up))
-                    break;
-            }
+    const uint32_t columns = tili_level_columns(p->plan, p->base),
+                   rows = tili_level_rows(p->plan, p->base);
+    uint32_t side = 1;
+    while (side < TILI_MAX(columns, rows))
+        side *= 2;
+    if (!p->plan->by_rows)
+        return walk_square(p, 0, 0, side, p->source->coverage ? TILI_COVERS_SOME : TILI_COVERS_ALL);
+    for (uint32_t row = 0; row < rows; row++)
+        for (uint32_t column = 0; column < columns; column++)
+            if (!visit(p, column, row))
+                return false;
     return true;
 }
 
 static bool run_pass(pipeline *p)
 {
-    const tili_plan *plan = p->plan;
-    for (unsigned level = p->base + 1; level <= p->top; level++)
-    {
-        free(p->open[level]);
-        p->open[level] = tili_alloc(
-            (uint64_t)(plan->by_rows ? tili_level_columns(plan, level) : 1) * p->plane_count,
-            sizeof(open_cell), p->err);
-        if (!p->open[level])
-            return false;
-    }
+    p->waiting.base = p->base;
     tili_feed_begin_pass(&p->feed, p->first_plane, p->plane_count);
-    if (plan->by_rows)
-        return walk_rows(p) && drain(p);
-    unsigned root = p->top;
-    while (TILI_MAX(tili_level_columns(plan, p->base), tili_level_rows(plan, p->base)) >
-           UINT64_C(1) << (root - p->base))
-        root++;
-    return walk_tree(p, root, 0, 0, p->source->coverage ? TILI_COVERS_SOME : TILI_COVERS_ALL) &&
-           drain(p);
+    bool ok = walk(p) && submit_due_before(p, UINT64_MAX);
+    while (ok && p->collected < p->submitted)
+        ok = collect(p);
+    return ok;
 }
 
 static bool run_passes(pipeline *p)
 {
     const tili_plan *plan = p->plan;
     const unsigned last = plan->level_count - 1;
-    for (unsigned level = 0; level <= last; level++)
-        p->total += (double)tili_tile_count(plan, level, TILI_PART_IMAGE);
-    for (p->base = 0; p->base <= last; p->base = p->top + 1)
+    for (unsigned level = plan->first_level; level <= last; level++)
+        if (!plan->levels[level].reduced)
+            p->total += (double)tili_tile_count(plan, level, TILI_PART_IMAGE);
+    for (p->base = plan->first_level; p->base <= last; p->base = p->top + 1)
     {
         for (p->top = p->base; p->top < last && plan->levels[p->top + 1].reduced;)
             p->top++;
@@ -381,26 +376,39 @@ static bool run_passes(pipeline *p)
                 return false;
         }
     }
-    return true;
+    return tili_runs_finish(p->runs, p->err);
 }
 
 static void free_pipeline(pipeline *p)
 {
     tili_pool_destroy(p->pool);
     for (size_t i = 0; p->jobs && i < p->window; i++)
+    {
+        release_inputs(p, &p->jobs[i].inputs);
+        free(p->jobs[i].edges);
         for (int part = 0; part < TILI_PART_COUNT; part++)
             tili_buffer_free(&p->jobs[i].work.tiles[part]);
-    for (unsigned i = 0; p->workers && i < p->plan->threads; i++)
+    }
+    for (size_t i = 0; i < p->waiting.count; i++)
+        release_inputs(p, &p->waiting.tiles[i]);
+    for (unsigned i = 0; p->workers && p->reducers && i < p->plan->threads; i++)
+    {
+        p->own->replaced_colours = p->own->replaced_colours || p->workers[i].replaced_colours;
         tili_cell_worker_free(&p->workers[i]);
-    for (size_t i = 0; i < p->cell_count; i++)
-        free(p->cells[i]);
-    for (size_t level = 0; level < TILI_MAX_LEVELS; level++)
-        free(p->open[level]);
+        tili_reducer_free(&p->reducers[i]);
+    }
+    for (shared_cell *next; p->cells; p->cells = next)
+    {
+        next = p->cells->next;
+        free(p->cells->data);
+        free(p->cells);
+    }
+    tili_runs_destroy(p->runs);
     tili_feed_free(&p->feed);
-    free(p->cells);
+    free(p->waiting.tiles);
     free(p->jobs);
     free(p->workers);
-    free(p->empty_tiles);
+    free(p->reducers);
 }
 
 bool tili_run_pipeline(const tili_plan *plan, const tili_source *source, const tili_sink *sink,
@@ -411,14 +419,15 @@ bool tili_run_pipeline(const tili_plan *plan, const tili_source *source, const t
                   .sink = sink,
                   .err = err,
                   .own = own,
-                  .feed = {.plan = plan, .source = source}};
+                  .feed = {.plan = plan, .source = source},
+                  .waiting = {.plan = plan}};
     const uint64_t affordable = QUEUE_BYTES / tili_cell_size(plan), threads = plan->threads;
     p.window = threads == 1 ? 1 : (size_t)TILI_CLAMP(affordable, threads + 1, 6 * threads);
     p.jobs = tili_alloc(p.window, sizeof *p.jobs, err);
-    p.workers = tili_alloc(plan->threads, sizeof *p.workers, err);
-    p.empty_tiles =
-        tili_alloc((uint64_t)plan->planes * TILI_PART_COUNT * 2, sizeof *p.empty_tiles, err);
-    if (p.jobs && p.workers && p.empty_tiles)
+    p.workers = tili_alloc(threads, sizeof *p.workers, err);
+    p.reducers = tili_alloc(threads, sizeof *p.reducers, err);
+    p.runs = tili_runs_create(plan, sink, own, err);
+    if (p.jobs && p.workers && p.reducers && p.runs)
         p.pool = tili_pool_create(plan->threads, p.window, run_job, &p, err);
     const bool ok = p.pool && run_passes(&p);
     free_pipeline(&p);

@@ -2,6 +2,9 @@
 #include "write/plan.h"
 
 #include "image/grid.h"
+#include "write/cell.h"
+
+#include <string.h>
 
 uint64_t tili_tile_count(const tili_plan *plan, unsigned level, tili_part part)
 {
@@ -15,10 +18,42 @@ tili_planned_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t hei
     *level = (tili_planned_level){.width = width, .height = height, .reduced = reduced};
     level->stored[TILI_PART_IMAGE] = true;
     level->stored[TILI_PART_ALPHA] = plan->has_alpha && !plan->encoding.has_alpha;
-    level->stored[TILI_PART_MASK] = plan->has_mask;
+    level->stored[TILI_PART_MASK] = plan->has_mask && !plan->mask_is_implied;
     level->stored[TILI_PART_VALIDITY] =
         plan->has_nodata && !tili_level_encoding(plan, plan->level_count - 1)->lossless;
     return level;
+}
+
+bool tili_can_reduce(const tili_plan *plan, unsigned finer, uint32_t width, uint32_t height)
+{
+    enum
+    {
+        ALWAYS_AFFORDABLE = 3 * 3,
+        MAX_CELLS = 16 * 16,
+        MAX_BYTES = 256 << 20
+    };
+
+    const tili_planned_level *from = &plan->levels[finer];
+    const uint64_t cells =
+        TILI_MIN(tili_ceil_div(from->width, width), tili_level_columns(plan, finer)) *
+        TILI_MIN(tili_ceil_div(from->height, height), tili_level_rows(plan, finer));
+    return cells <= ALWAYS_AFFORDABLE ||
+           (cells <= MAX_CELLS && tili_mul(cells, tili_cell_size(plan)) <= MAX_BYTES);
+}
+
+tili_planned_level *tili_add_reduced_level(tili_plan *plan, uint32_t width, uint32_t height)
+{
+    while (plan->level_count < TILI_MAX_LEVELS)
+    {
+        const tili_planned_level *last = &plan->levels[plan->level_count - 1];
+        if (tili_can_reduce(plan, plan->level_count - 1, width, height))
+            return tili_add_level(plan, width, height, true);
+        tili_planned_level *step =
+            tili_add_level(plan, TILI_MAX(width, last->width - last->width / 2),
+                           TILI_MAX(height, last->height - last->height / 2), true);
+        memset(step->stored, 0, sizeof step->stored);
+    }
+    return NULL;
 }
 
 void tili_add_halved_levels(tili_plan *plan, int overviews)
@@ -91,6 +126,8 @@ static tili_compress auxiliary_codec(tili_compress image, bool as_grid)
 tili_encoding tili_part_encoding(const tili_plan *plan, unsigned level, tili_part part)
 {
     tili_encoding image = *tili_level_encoding(plan, level);
+    if (plan->levels[level].full_chroma)
+        image.chroma = TILI_444;
     image.complex_integer = plan->complex_integer;
     if (part == TILI_PART_IMAGE)
         return image;

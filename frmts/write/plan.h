@@ -10,7 +10,13 @@ typedef enum tili_resampling
 {
     TILI_AVERAGE,
     TILI_NEAREST,
-    TILI_MODE
+    TILI_MODE,
+    TILI_BILINEAR,
+    TILI_CUBIC,
+    TILI_CUBIC_SPLINE,
+    TILI_LANCZOS,
+    TILI_RMS,
+    TILI_GAUSS
 } tili_resampling;
 
 typedef enum tili_layout
@@ -23,9 +29,9 @@ typedef enum tili_layout
 typedef struct tili_planned_level
 {
     uint32_t width, height;
-    bool
-        reduced; /* made from the level before, which is twice its size; else the source gives it */
+    bool reduced; /* made from the level before; else the source gives it */
     bool as_grid;
+    bool full_chroma; /* 4:4:4, whatever the encoding says */
     bool stored[TILI_PART_COUNT];
     const tili_coding *copied[TILI_PART_COUNT]; /* if the source gives this part's tiles as coded */
 } tili_planned_level;
@@ -49,11 +55,17 @@ typedef struct tili_plan
 
     bool has_alpha, has_mask;
     const uint8_t *fill; /* what an empty tile holds: one sample per channel, plane by plane */
-    bool has_nodata;     /* `fill` is the nodata value of the colour channels */
-    const uint8_t *lacks_nodata; /* but for those flagged here, in the order of `fill` */
+    bool has_nodata;
+    const uint8_t *nodata;       /* of the colour channels, in the order of `fill` */
+    const uint8_t *lacks_nodata; /* flags the channels that have none, in the same order */
+
+    /* A mask that only repeats what the colours say (GDAL's NODATA_VALUES) is read but not stored.
+     */
+    bool mask_is_implied;
 
     tili_planned_level levels[TILI_MAX_LEVELS];
     unsigned level_count;
+    unsigned first_level; /* those before it are left alone */
     tili_resampling resampling;
     tili_dialect dialect;
     bool sparse;
@@ -76,7 +88,8 @@ typedef struct tili_source
 {
     void *context;
 
-    /* Reads the image (without alpha), the alpha or the mask of a level that is not `reduced`. */
+    /* Reads the image (without alpha), the alpha or the mask of a level that is not `reduced`. An
+     * update also reads the unchanged surroundings of a change, at any level. */
     bool (*read)(void *context, unsigned level, tili_part part, uint32_t plane, tili_rect window,
                  tili_view view, tili_error *err);
 
@@ -86,6 +99,10 @@ typedef struct tili_source
 
     /* Optional. A window that is not covered is empty in a new file, and unchanged in an update. */
     tili_coverage (*coverage)(void *context, unsigned level, uint32_t plane, tili_rect window);
+
+    /* Optional, for an update: whether a part of a covered tile needs to be coded anew. */
+    bool (*has_changed)(void *context, tili_part part, uint32_t plane, uint32_t column,
+                        uint32_t row);
 
     /* Optional; false cancels. */
     bool (*progress)(void *context, double fraction);
@@ -122,6 +139,15 @@ static inline uint32_t tili_level_rows(const tili_plan *plan, unsigned level)
     return (uint32_t)tili_ceil_div(plan->levels[level].height, plan->encoding.height);
 }
 
+/* The pixels of a level that lie in one of its tiles. */
+static inline tili_rect tili_tile_window(const tili_plan *plan, unsigned level, uint32_t column,
+                                         uint32_t row)
+{
+    const tili_rect whole = {0, 0, plan->levels[level].width, plan->levels[level].height};
+    const uint32_t width = plan->encoding.width, height = plan->encoding.height;
+    return tili_intersect(whole, (int64_t)column * width, (int64_t)row * height, width, height);
+}
+
 static inline uint32_t tili_part_planes(const tili_plan *plan, tili_part part)
 {
     return part == TILI_PART_ALPHA || part == TILI_PART_MASK ? 1 : plan->planes;
@@ -131,6 +157,14 @@ uint64_t tili_tile_count(const tili_plan *plan, unsigned level, tili_part part);
 
 /* Adds a level with every part that the plan calls for. */
 tili_planned_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t height, bool reduced);
+
+/* Whether a level of this size can be reduced straight from level `finer`. That holds all the
+ * tiles under one of its own in memory. */
+bool tili_can_reduce(const tili_plan *plan, unsigned finer, uint32_t width, uint32_t height);
+
+/* Adds a level reduced from the last one, and between them as few unstored halvings as memory asks
+ * for. NULL if the plan has no room for them. */
+tili_planned_level *tili_add_reduced_level(tili_plan *plan, uint32_t width, uint32_t height);
 
 /* Adds halved levels until there are `overviews`, or with -1 until one fits a tile. */
 void tili_add_halved_levels(tili_plan *plan, int overviews);
@@ -143,9 +177,10 @@ bool tili_apply_layout(tili_plan *plan, tili_layout layout, tili_error *err);
 
 static inline unsigned tili_encoding_number(const tili_plan *plan, unsigned level, tili_part part)
 {
-    const bool own_settings = tili_level_encoding(plan, level) != &plan->encoding,
-               as_grid = part != TILI_PART_IMAGE && plan->levels[level].as_grid;
-    return 4 * part + 2 * own_settings + as_grid;
+    const tili_planned_level *own = &plan->levels[level];
+    const bool own_settings = tili_level_encoding(plan, level) != &plan->encoding;
+    return 4 * part + 2 * own_settings +
+           (part == TILI_PART_IMAGE ? own->full_chroma : own->as_grid);
 }
 
 /* How a part is coded. Auxiliary parts are always lossless. */

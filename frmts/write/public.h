@@ -5,6 +5,7 @@
 
 #include "write/create.h"
 #include "write/items.h"
+#include "write/kernel.h"
 #include "write/update.h"
 
 #endif

@@ -2,7 +2,10 @@
 #include "write/samples.h"
 
 #include "base/simd.h"
+#include "codec/half.h"
 
+#include <float.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -26,87 +29,125 @@ bool tili_all_equal(tili_samples samples, const uint8_t *value)
                    (tili_sample_count(samples) - 1) * samples.bytes);
 }
 
-/* Means round to nearest, halves away from zero, as GDAL's do. */
-#define INTEGER_MEAN(sum, count) (((sum) + ((sum) < 0 ? -((count) / 2) : (count) / 2)) / (count))
-#define WIDE_MEAN(sum, count) ((sum) / (count) + ((sum) < 0 ? -0.5L : 0.5L))
-#define FLOAT_MEAN(sum, count) ((sum) / (count))
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types and plain names
+#define SAME(value) (value)
 
-/* `parts` numbers make one sample; as in GDAL, the first decides whether it is nodata. */
-#define DEFINE_TYPE(name, type, sum_type, MEAN)                                                    \
-    typedef type name##_t;                                                                         \
+/* GDAL's ARE_REAL_EQUAL, which works in the samples' own precision. */
+#define IS_NEAR(a, b, absolute) ((a == b) | (absolute(a - b) < FLT_EPSILON * absolute(a + b) * 2))
+#define IS_NOT_A_NUMBER(a) (!((a <= 0) | (a > 0)))
+
+#define DEFINE_INTEGER(name, type, lowest, highest)                                                \
     TILI_VECTORISED static void exclude_##name(const void *data, size_t count, size_t parts,       \
                                                const uint8_t *value, uint8_t *restrict valid)      \
     {                                                                                              \
-        const name##_t *restrict in = data;                                                        \
-        name##_t excluded = 0;                                                                     \
-        if (value)                                                                                 \
-            memcpy(&excluded, value, sizeof excluded);                                             \
-        const bool any = value != NULL;                                                            \
+        const type *restrict in = data;                                                            \
+        type excluded;                                                                             \
+        if (!value)                                                                                \
+            return;                                                                                \
+        memcpy(&excluded, value, sizeof excluded);                                                 \
+        for (size_t i = 0; i < count; i++)                                                         \
+            valid[i] &= (uint8_t)((in[i * parts] == excluded) - 1);                                \
+    }                                                                                              \
+    TILI_VECTORISED static void load_##name(const void *data, size_t count, size_t parts,          \
+                                            double *restrict values)                               \
+    {                                                                                              \
+        const type *restrict in = data;                                                            \
+        for (size_t i = 0; i < count; i++)                                                         \
+            values[i] = (double)in[i * parts];                                                     \
+    }                                                                                              \
+    TILI_VECTORISED static void store_##name(const double *restrict values, size_t count,          \
+                                             size_t parts, double limit, void *data)               \
+    {                                                                                              \
+        const double top = TILI_MIN(limit, highest);                                               \
         for (size_t i = 0; i < count; i++)                                                         \
         {                                                                                          \
-            const name##_t sample = in[i * parts];                                                 \
-            const bool is_nan =                                                                    \
-                !((sample <= excluded) | (sample >= excluded) | (sample <= 0) | (sample > 0));     \
-            valid[i] &= (uint8_t)((is_nan | (any & (sample == excluded))) - 1);                    \
-        }                                                                                          \
-    }                                                                                              \
-    TILI_VECTORISED static void average_all_##name(const void *upper, size_t width, void *row)     \
-    {                                                                                              \
-        const name##_t *restrict a = upper, *restrict b = a + width;                               \
-        name##_t *restrict out = row;                                                              \
-        for (size_t x = 0; x < width / 2; x++)                                                     \
-        {                                                                                          \
-            const sum_type sum = (sum_type)a[2 * x] + a[2 * x + 1] + b[2 * x] + b[2 * x + 1];      \
-            out[x] = (name##_t)MEAN(sum, 4);                                                       \
-        }                                                                                          \
-    }                                                                                              \
-    static void average_some_##name(const uint8_t *const cell[4], int count, size_t parts,         \
-                                    uint8_t *out)                                                  \
-    {                                                                                              \
-        for (size_t part = 0; part < parts; part++)                                                \
-        {                                                                                          \
-            sum_type sum = 0;                                                                      \
-            for (int i = 0; i < count; i++)                                                        \
-                sum += ((const name##_t *)cell[i])[part];                                          \
-            ((name##_t *)out)[part] = (name##_t)MEAN(sum, count);                                  \
+            const double rounded = values[i] + copysign(0.5, values[i]);                           \
+            ((type *)data)[i * parts] = (type)TILI_CLAMP(rounded, lowest, top);                    \
         }                                                                                          \
     }
 
-#define UNSIGNED_MEAN(sum, count) (((sum) + (count) / 2) / (count))
-#define HUGE_MEAN(sum, count) TILI_MIN(WIDE_MEAN(sum, count), (long double)UINT64_MAX)
-#define HUGE_SIGNED_MEAN(sum, count)                                                               \
-    TILI_CLAMP(WIDE_MEAN(sum, count), (long double)INT64_MIN, (long double)INT64_MAX)
+#define DEFINE_FLOAT(name, type, real, absolute, widen, narrow)                                    \
+    TILI_VECTORISED static void exclude_##name(const void *data, size_t count, size_t parts,       \
+                                               const uint8_t *value, uint8_t *restrict valid)      \
+    {                                                                                              \
+        const type *restrict in = data;                                                            \
+        type stored = narrow(NAN);                                                                 \
+        if (value)                                                                                 \
+            memcpy(&stored, value, sizeof stored);                                                 \
+        const real excluded = widen(stored);                                                       \
+        for (size_t i = 0; i < count; i++)                                                         \
+        {                                                                                          \
+            const real sample = widen(in[i * parts]);                                              \
+            valid[i] &=                                                                            \
+                (uint8_t)((IS_NEAR(sample, excluded, absolute) | IS_NOT_A_NUMBER(sample)) - 1);    \
+        }                                                                                          \
+    }                                                                                              \
+    TILI_VECTORISED static void load_##name(const void *data, size_t count, size_t parts,          \
+                                            double *restrict values)                               \
+    {                                                                                              \
+        const type *restrict in = data;                                                            \
+        for (size_t i = 0; i < count; i++)                                                         \
+            values[i] = widen(in[i * parts]);                                                      \
+    }                                                                                              \
+    TILI_VECTORISED static void store_##name(const double *restrict values, size_t count,          \
+                                             size_t parts, double limit, void *data)               \
+    {                                                                                              \
+        (void)limit;                                                                               \
+        for (size_t i = 0; i < count; i++)                                                         \
+            ((type *)data)[i * parts] = narrow((real)values[i]);                                   \
+    }
 
-DEFINE_TYPE(u8, uint8_t, uint16_t, UNSIGNED_MEAN)
-DEFINE_TYPE(u16, uint16_t, uint32_t, UNSIGNED_MEAN)
-DEFINE_TYPE(u32, uint32_t, uint64_t, UNSIGNED_MEAN)
-DEFINE_TYPE(u64, uint64_t, long double, HUGE_MEAN)
-DEFINE_TYPE(s8, int8_t, int32_t, INTEGER_MEAN)
-DEFINE_TYPE(s16, int16_t, int32_t, INTEGER_MEAN)
-DEFINE_TYPE(s32, int32_t, int64_t, INTEGER_MEAN)
-DEFINE_TYPE(s64, int64_t, long double, HUGE_SIGNED_MEAN)
-DEFINE_TYPE(f32, float, double, FLOAT_MEAN)
-DEFINE_TYPE(f64, double, long double, FLOAT_MEAN)
+/* These give the same bits as the way through doubles, so a pixel does not depend on its tile. */
+#define DEFINE_HALVING(name, type, sum_type, mean)                                                 \
+    TILI_VECTORISED static void halve_##name(const void *rows, size_t width, void *out)            \
+    {                                                                                              \
+        const type *restrict a = rows, *restrict b = a + width;                                    \
+        for (size_t x = 0; x < width / 2; x++)                                                     \
+        {                                                                                          \
+            const sum_type sum = (sum_type)(((sum_type)a[2 * x] + b[2 * x]) +                      \
+                                            ((sum_type)a[2 * x + 1] + b[2 * x + 1]));              \
+            ((type *)out)[x] = (type)(mean);                                                       \
+        }                                                                                          \
+    }
+
+DEFINE_INTEGER(u8, uint8_t, 0, UINT8_MAX)
+DEFINE_INTEGER(u16, uint16_t, 0, UINT16_MAX)
+DEFINE_INTEGER(u32, uint32_t, 0, UINT32_MAX)
+DEFINE_INTEGER(u64, uint64_t, 0, 0x1.fffffffffffffp63) /* the last double below 2^64 */
+DEFINE_INTEGER(s8, int8_t, INT8_MIN, INT8_MAX)
+DEFINE_INTEGER(s16, int16_t, INT16_MIN, INT16_MAX)
+DEFINE_INTEGER(s32, int32_t, INT32_MIN, INT32_MAX)
+DEFINE_INTEGER(s64, int64_t, -0x1p63, 0x1.fffffffffffffp62)
+DEFINE_FLOAT(f16, uint16_t, float, fabsf, tili_half_to_float, tili_float_to_half)
+DEFINE_FLOAT(f32, float, float, fabsf, SAME, SAME)
+DEFINE_FLOAT(f64, double, double, fabs, SAME, SAME)
+DEFINE_HALVING(u8, uint8_t, uint16_t, (sum + 2) / 4)
+DEFINE_HALVING(u16, uint16_t, uint32_t, (sum + 2) / 4)
+DEFINE_HALVING(s16, int16_t, int32_t, (sum + (sum < 0 ? -2 : 2)) / 4)
+DEFINE_HALVING(f32, float, double, sum / 4 + 0.0)
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 typedef struct sample_type
 {
     void (*exclude)(const void *data, size_t count, size_t parts, const uint8_t *value,
                     uint8_t *valid);
-    void (*average_all)(const void *upper, size_t width, void *row);
-    void (*average_some)(const uint8_t *const cell[4], int count, size_t parts, uint8_t *out);
+    void (*load)(const void *data, size_t count, size_t parts, double *values);
+    void (*store)(const double *values, size_t count, size_t parts, double limit, void *data);
+    void (*halve)(const void *rows, size_t width, void *out);
 } sample_type;
 
 static const sample_type *type_of(tili_samples samples)
 {
-#define TYPE(name)                                                                                 \
-    {                                                                                              \
-        exclude_##name, average_all_##name, average_some_##name                                    \
-    }
+#define OF(name) exclude_##name, load_##name, store_##name
     static const sample_type TYPES[][4] = {
-        [TILI_UNSIGNED] = {TYPE(u8), TYPE(u16), TYPE(u32), TYPE(u64)},
-        [TILI_SIGNED] = {TYPE(s8), TYPE(s16), TYPE(s32), TYPE(s64)},
-        [TILI_FLOAT] = {[2] = TYPE(f32), TYPE(f64)}};
-    return &TYPES[samples.number][__builtin_ctz(samples.bytes / samples.parts)];
+        [TILI_UNSIGNED] = {{OF(u8), halve_u8},
+                           {OF(u16), halve_u16},
+                           {OF(u32), NULL},
+                           {OF(u64), NULL}},
+        [TILI_SIGNED] = {{OF(s8), NULL}, {OF(s16), halve_s16}, {OF(s32), NULL}, {OF(s64), NULL}},
+        [TILI_FLOAT] = {[1] = {OF(f16), NULL}, {OF(f32), halve_f32}, {OF(f64), NULL}}};
+    return &TYPES[samples.number][tili_lowest_bit(samples.bytes / samples.parts)];
 }
 
 void tili_exclude(tili_samples samples, const uint8_t *value, uint8_t *valid)
@@ -115,78 +156,30 @@ void tili_exclude(tili_samples samples, const uint8_t *value, uint8_t *valid)
                               valid);
 }
 
-/* The commonest sample; on a tie, the first to reach that count, as in GDAL. */
-static const uint8_t *mode_of(const uint8_t *const cell[4], int count, unsigned bytes)
+static uint8_t *start_of_part(tili_samples samples, unsigned part)
 {
-    const uint8_t *best = cell[0];
-    for (int i = 1, best_repeats = 0; i < count; i++)
-    {
-        int repeats = 0;
-        for (int j = 0; j < i; j++)
-            repeats += !memcmp(cell[i], cell[j], bytes);
-        if (repeats > best_repeats)
-        {
-            best = cell[i];
-            best_repeats = repeats;
-        }
-    }
-    return best;
+    return samples.data + (size_t)part * (samples.bytes / samples.parts);
 }
 
-static void reduce_cell(tili_samples samples, size_t first, const uint8_t *valid,
-                        const uint8_t *nodata, tili_resampling resampling, uint8_t *out)
+void tili_to_doubles(tili_samples samples, unsigned part, double *values)
 {
-    const uint8_t *cell[4] = {samples.data + first * samples.bytes};
-    int count = 0;
-    for (size_t i = 0; i < 4; i++)
-    {
-        const size_t at = first + i / 2 * samples.width + i % 2;
-        if (!valid || valid[at])
-            cell[count++] = samples.data + at * samples.bytes;
-    }
-    if (count > 1 && resampling == TILI_AVERAGE)
-    {
-        type_of(samples)->average_some(cell, count, samples.parts, out);
-        if (!nodata || memcmp(out, nodata, samples.bytes / samples.parts) != 0)
-            return;
-    }
-    memcpy(out, mode_of(cell, count, samples.bytes), samples.bytes);
+    type_of(samples)->load(start_of_part(samples, part), tili_sample_count(samples), samples.parts,
+                           values);
 }
 
-/* The quick mean of all four is right for most cells, even near an edge of the valid area. */
-static void average_row(tili_samples samples, size_t first, const uint8_t *valid,
-                        const uint8_t *nodata, uint8_t *out)
+void tili_from_doubles(const double *values, unsigned bits, unsigned part, tili_samples samples)
 {
-    type_of(samples)->average_all(samples.data + first * samples.bytes, samples.width, out);
-    const bool all_valid = !valid || !memchr(valid + first, 0, 2 * (size_t)samples.width);
-    const bool may_hit_nodata =
-        nodata && memchr(out, *nodata, (size_t)samples.width / 2 * samples.bytes);
-    for (size_t at = first; (!all_valid || may_hit_nodata) && at < first + samples.width;
-         at += 2, out += samples.bytes)
-    {
-        const bool whole = all_valid || (valid[at] && valid[at + 1] && valid[at + samples.width] &&
-                                         valid[at + samples.width + 1]);
-        if (!whole || (may_hit_nodata && *out == *nodata && !memcmp(out, nodata, samples.bytes)))
-            reduce_cell(samples, at, valid, nodata, TILI_AVERAGE, out);
-    }
+    const double limit = bits ? floor(nextafter(ldexp(1, (int)bits), 0)) : INFINITY;
+    type_of(samples)->store(values, tili_sample_count(samples), samples.parts, limit,
+                            start_of_part(samples, part));
 }
 
-void tili_reduce(tili_samples samples, const uint8_t *valid, const uint8_t *nodata,
-                 tili_resampling resampling, uint8_t *out)
+bool tili_halve_rows(tili_samples rows, uint8_t *out)
 {
-    for (size_t y = 0; y < samples.height; y += 2, out += (size_t)samples.width * samples.bytes)
-    {
-        const size_t first = y * samples.width;
-        if (resampling == TILI_NEAREST)
-            tili_copy_samples(out, samples.bytes, samples.data + first * samples.bytes,
-                              2 * (ptrdiff_t)samples.bytes, samples.width / 2, samples.bytes);
-        else if (resampling == TILI_AVERAGE && samples.parts == 1)
-            average_row(samples, first, valid, nodata, out);
-        else
-            for (size_t x = 0; x < samples.width; x += 2)
-                reduce_cell(samples, first + x, valid, nodata, resampling,
-                            out + x / 2 * samples.bytes);
-    }
+    const bool can = rows.parts == 1 && type_of(rows)->halve;
+    if (can)
+        type_of(rows)->halve(rows.data, rows.width, out);
+    return can;
 }
 
 static uint32_t unsigned_at(tili_samples samples, size_t i)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "common/core.h"
 
+#include "common/redact.h"
+
 #include <algorithm>
 #include <charconv>
 #include <cstdarg>
@@ -63,16 +65,22 @@ std::string AsUtf8(const char *text)
 bool Report(const tili_error &err, const std::string &path)
 {
     // Python's bindings cannot show a message that is not UTF-8, and this one may quote the file.
-    CPLError(CE_Failure, ErrorNumber(err.status), "%s: %s%s", path.c_str(),
+    CPLError(CE_Failure, ErrorNumber(err.status), "%s: %s%s", Redacted(path).c_str(),
              AsUtf8(err.message).c_str(), RemedyFor(err.status).c_str());
     return false;
+}
+
+static void RaiseRefusal(const char *format, va_list arguments)
+{
+    CPLError(CE_Failure, CPLE_IllegalArg, "%s",
+             Redacted(CPLString().vPrintf(format, arguments)).c_str());
 }
 
 bool Refuse(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    CPLErrorV(CE_Failure, CPLE_IllegalArg, format, arguments);
+    RaiseRefusal(format, arguments);
     va_end(arguments);
     return false;
 }
@@ -81,7 +89,7 @@ CPLErr Refusal(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    CPLErrorV(CE_Failure, CPLE_IllegalArg, format, arguments);
+    RaiseRefusal(format, arguments);
     va_end(arguments);
     return CE_Failure;
 }

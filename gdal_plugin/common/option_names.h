@@ -12,7 +12,8 @@ template <size_t N>
 using Names = std::array<const char *, N>;
 
 constexpr Names<3> CHROMA_NAMES = {"420", "422", "444"};
-constexpr Names<3> RESAMPLING_NAMES = {"AVERAGE", "NEAREST", "MODE"};
+constexpr Names<9> RESAMPLING_NAMES = {"AVERAGE",     "NEAREST", "MODE", "BILINEAR", "CUBIC",
+                                       "CUBICSPLINE", "LANCZOS", "RMS",  "GAUSS"};
 constexpr Names<3> LAYOUT_NAMES = {"TILI", "MIXED", "GRID"};
 constexpr Names<3> DIALECT_NAMES = {"LIBHEIF", "ISO", "PROPOSAL"};
 

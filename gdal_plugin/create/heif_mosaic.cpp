@@ -113,6 +113,11 @@ class HeifMosaic final : public CodedSource
     std::vector<Piece> m_pieces;
     std::shared_ptr<Container> m_first; // the model for the others
     bool m_hasSameMask, m_hasRealOverviews;
+
+    // The source vouches that the levels of its pieces were cut from one pyramid of the whole.
+    bool m_sharesOverviews =
+        CPLFetchBool(Input().GetMetadata("IMAGE_STRUCTURE"), "PIECES_SHARE_OVERVIEWS", false);
+
     std::list<std::pair<size_t, std::shared_ptr<Container>>> m_open;          // the last used first
     std::array<std::array<bool, TILI_PART_COUNT>, TILI_MAX_LEVELS> m_alike{}; // in all pieces
     size_t m_lastPiece = 0;
@@ -233,14 +238,27 @@ bool HeifMosaic::HasPlannedBands(const Container &file) const
 bool HeifMosaic::FitsLevel(const Piece &piece, Container &file, unsigned level, Size &size) const
 {
     const tili_image *full = file.Image(), *reduced = ImageOf(file, level, TILI_PART_IMAGE);
+    if (level >= file.TrueLevelCount() && file.TrueLevelCount() < file.Pyramid().count)
+        return false;
     if (IsOneWholeFile())
     {
         size = {reduced->width, reduced->height};
         return level < file.Pyramid().count;
     }
+    // A wide kernel would have reached across the seams.
+    if (level && m_pieces.size() > 1 && tili_is_wide_kernel(Plan().core.resampling) &&
+        !m_sharesOverviews)
+        return false;
     const auto fits = [&](uint32_t from, uint32_t to, uint32_t length, uint32_t fullSide,
                           uint32_t reducedSide, int total, uint32_t &side)
     {
+        // A piece's level is stretched over the piece, and the mosaic's over the mosaic.
+        const uint32_t step = 1U << level;
+        const bool stretchesAlike =
+            (length == fullSide && length == static_cast<uint32_t>(total)) ||
+            (fullSide % step == 0 && total % step == 0);
+        if (!stretchesAlike && !m_sharesOverviews)
+            return false;
         const bool isCut = from + length != fullSide;
         // The last pixel of a cut piece must not be a mean with what is cut off.
         if (reducedSide < fullSide >> level || reducedSide > Halved(fullSide, level) ||

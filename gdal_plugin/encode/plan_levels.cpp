@@ -2,8 +2,11 @@
 #include "encode/plan_levels.h"
 
 #include "common/nodata.h"
+#include "common/vrt.h"
+#include "file/container.h"
 
 #include <algorithm>
+#include <set>
 
 namespace tili
 {
@@ -23,6 +26,7 @@ void WritePlan::FindNodata(GDALDataset &source)
         core.has_nodata = core.has_nodata || !lacksNodata[at];
     }
     core.fill = storage.fill.data();
+    core.nodata = core.fill;
     core.lacks_nodata = lacksNodata.data();
 }
 
@@ -43,10 +47,10 @@ bool ChooseResampling(GDALDataset &source, const Options &options, tili_plan &co
 {
     const bool hasPalette = HasPalette(source);
     core.resampling = options.resampling.value_or(hasPalette ? TILI_NEAREST : TILI_AVERAGE);
-    if (hasPalette && !core.encoding.lossless)
+    if (hasPalette && !tili_is_exact(&core))
         return Refuse("lossy coding would change the indices of a palette; use COMPRESS=DEFLATE, "
                       "or gdal_translate -expand rgb");
-    return !hasPalette || core.resampling != TILI_AVERAGE ||
+    return !hasPalette || KeepsValues(core.resampling) ||
            Refuse("the mean of palette indices is no colour; use RESAMPLING=NEAREST or MODE");
 }
 
@@ -56,7 +60,8 @@ static GDALRasterBand *WholeOverview(GDALDataset &source, int index, const Write
     GDALRasterBand *band = source.GetRasterBand(plan.colourBands[0]);
     GDALRasterBand *first = index < band->GetOverviewCount() ? band->GetOverview(index) : nullptr;
     if (!first || first->GetXSize() < 1 || first->GetYSize() < 1 ||
-        (plan.core.has_mask && !HasOwnMask(*first, plan.core.encoding.lossless)))
+        (plan.core.has_mask && !plan.core.mask_is_implied &&
+         !HasOwnMask(*first, tili_is_exact(&plan.core))))
         return nullptr;
     return AnyBand(source,
                    [&](GDALRasterBand *each)
@@ -69,17 +74,53 @@ static GDALRasterBand *WholeOverview(GDALDataset &source, int index, const Write
                : first;
 }
 
+static bool HasDisplacedLevels(const std::string &name)
+{
+    const MutedErrors muted;
+    const auto target = ParseTarget(name.c_str());
+    GDALOpenInfo info(name.c_str(), GA_ReadOnly);
+    const auto file = target && Identify(&info)
+                          ? Container::Open(VsiFile::Open(target->path, "rb"), *target, nullptr)
+                          : nullptr;
+    return file && file->TrueLevelCount() < file->Pyramid().count;
+}
+
+// A VRT, such as gdal_translate puts in front of its source, shows the overviews of its pieces.
+static bool ShowsDisplacedLevels(GDALDataset &source)
+{
+    std::set<std::string> names;
+    if (EQUAL(source.GetDriverName(), DRIVER_NAME))
+        names.insert(source.GetDescription());
+    for (const std::vector<VrtPiece> &band : PiecesOfVrt(source).value_or(VrtPieces()).bands)
+        for (const VrtPiece &piece : band)
+            names.insert(piece.path);
+    const bool any = std::any_of(names.begin(), names.end(), HasDisplacedLevels);
+    if (any)
+        CPLDebug(DRIVER_NAME, "The source's overviews are displaced, and are made anew");
+    return any;
+}
+
 // The sizes of the source's overviews that can be reused, with their numbers from 1.
 static std::vector<std::pair<Size, int>> ReusableOverviews(GDALDataset &source,
                                                            const WritePlan &plan)
 {
     std::vector<std::pair<Size, int>> found;
-    for (int index = 0; index < source.GetRasterBand(1)->GetOverviewCount(); index++)
+    const int count = source.GetRasterBand(1)->GetOverviewCount();
+    if (count == 0 || ShowsDisplacedLevels(source))
+        return found;
+    for (int index = 0; index < count; index++)
         if (GDALRasterBand *overview = WholeOverview(source, index, plan))
             found.push_back({{overview->GetXSize(), overview->GetYSize()}, index + 1});
     std::stable_sort(found.begin(), found.end(),
                      [](const auto &a, const auto &b) { return a.first > b.first; });
     return found;
+}
+
+// With exact colours, the mask of NODATA_VALUES need not be stored. Overviews still follow it.
+static void NoteImpliedMask(GDALDataset &source, tili_plan &core)
+{
+    if (!core.has_mask && source.GetRasterBand(1)->GetMaskFlags() == (GMF_PER_DATASET | GMF_NODATA))
+        core.has_mask = core.mask_is_implied = true;
 }
 
 bool ChooseLevels(GDALDataset &source, const Options &options, const std::vector<Size> &given,
@@ -94,6 +135,7 @@ bool ChooseLevels(GDALDataset &source, const Options &options, const std::vector
         if (core.level_count <= (count < 0 ? MAX_OVERVIEWS : count))
             tili_add_level(&core, size.first, size.second, false);
     };
+    NoteImpliedMask(source, core);
     core.level_count = 0;
     plan.sourceLevels = {0};
     add({source.GetRasterXSize(), source.GetRasterYSize()});

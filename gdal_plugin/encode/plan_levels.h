@@ -11,6 +11,12 @@ namespace tili
 // Whether the mask of a band has to be stored, since its pixels do not tell it.
 bool HasOwnMask(GDALRasterBand &band, bool lossless);
 
+// Whether overviews hold only values that the image has, as those of a palette must.
+inline bool KeepsValues(tili_resampling resampling)
+{
+    return resampling == TILI_NEAREST || resampling == TILI_MODE;
+}
+
 // False after an error.
 bool ChooseResampling(GDALDataset &source, const Options &options, tili_plan &core);
 

@@ -137,6 +137,22 @@ bool Container::ApplyStorage(tili_error *err)
     return true;
 }
 
+unsigned Container::TrueLevelCount() const
+{
+    const auto isDisplaced = [](uint32_t finer, uint32_t coarser)
+    { return finer > 1 && finer % 2 && coarser == finer / 2 + 1; };
+    const auto skipsOdd = [](uint32_t finer, uint32_t coarser)
+    { return coarser > 1 && coarser < finer / 2 && finer % coarser; };
+    for (unsigned level = 1; m_storage.unstretchedLevels && level < m_pyramid.count; level++)
+    {
+        const tili_image &finer = *Image(level - 1), &own = *Image(level);
+        if (isDisplaced(finer.width, own.width) || isDisplaced(finer.height, own.height) ||
+            skipsOdd(finer.width, own.width) || skipsOdd(finer.height, own.height))
+            return level;
+    }
+    return m_pyramid.count;
+}
+
 std::vector<Slot> Container::Slots() const
 {
     std::vector<Slot> slots;

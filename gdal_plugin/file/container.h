@@ -58,6 +58,10 @@ class Container
 
     const Storage *OwnStorage() const { return m_metadata ? &m_storage : nullptr; }
 
+    // How many levels, the full resolution included, lie where GDAL puts them. Version 1 displaced
+    // an overview that it made from an odd size, and so all the coarser ones.
+    unsigned TrueLevelCount() const;
+
     // One for each band, in GDAL's order.
     std::vector<Slot> Slots() const;
 

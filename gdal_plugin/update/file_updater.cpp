@@ -286,9 +286,8 @@ bool FileUpdater::Refresh(unsigned index, Changes &changes)
         std::fill_n(AddExistingLevel(index - 1, false, plan).stored, TILI_PART_COUNT, false);
     AddExistingLevel(index, halves, plan);
     std::array<uint32_t, 2> images = {coarse.item->id, coarse.item->id};
-    LevelSource source(
-        m_dataset.LevelAt(index - 1), plan, halves ? &changes : &above,
-        std::array{GRIORA_Average, GRIORA_NearestNeighbour, GRIORA_Mode}[plan.core.resampling], {});
+    LevelSource source(m_dataset.LevelAt(index - 1), plan, halves ? &changes : &above,
+                       GRIORA_Average, {});
     const tili_source callbacks = source.Callbacks();
     if (!Commit(
             [&](tili_updater *updater, tili_error *err)
