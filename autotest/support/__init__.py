@@ -79,6 +79,16 @@ def level(dataset, index):
     return np.stack([band.ReadAsArray() for band in chosen])
 
 
+def by_gdal(finer, shape, kernel="AVERAGE", nodata=None):
+    """GDAL's own overview of [band][y][x]."""
+    source = raster(finer, nodata=nodata)
+    target = raster(np.zeros(shape, finer.dtype), nodata=nodata)
+    for band, overview in zip(bands(source), bands(target), strict=True):
+        with config(GDAL_OVR_CHUNKYSIZE=finer.shape[1]):  # GDAL drops slivers between chunks
+            gdal.RegenerateOverview(band, overview, kernel)
+    return target.ReadAsArray().reshape(shape)
+
+
 def decoded_tiles(dataset):
     return int(dataset.GetMetadataItem("DECODED_TILES", "_DEBUG_"))
 

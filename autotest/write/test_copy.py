@@ -131,7 +131,7 @@ def test_missing_overviews_are_added(tmp_path, out):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_mosaic(tmp_path, out, kind):
-    whole = scene(kind)
+    whole = gdal.Translate("", scene(kind), format="MEM", srcWin=[0, 0, 300, 200])
     options = {"COMPRESS": "HEVC", "BLOCKSIZE": 32}
     paths = []
     for x, y in [(x, y) for x in (0, 128, 256) for y in (0, 128)]:
@@ -139,7 +139,7 @@ def test_mosaic(tmp_path, out, kind):
         write(
             paths[-1],
             gdal.Translate(
-                "", whole, format="MEM", srcWin=[x, y, min(128, 301 - x), min(128, 203 - y)]
+                "", whole, format="MEM", srcWin=[x, y, min(128, 300 - x), min(128, 200 - y)]
             ),
             OVERVIEW_COUNT=2,
             **options,

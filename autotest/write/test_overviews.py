@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from conftest import ROOT
 from osgeo import gdal
-from support import level, open_tili, photo, raster, run, write
+from support import by_gdal, level, open_tili, photo, raster, run, write
 
 KERNELS = ["AVERAGE", "NEAREST", "MODE", "BILINEAR", "CUBIC", "CUBICSPLINE", "LANCZOS", "RMS"]
 FILTERS = [name for name in KERNELS if name not in ("NEAREST", "MODE")]
@@ -16,14 +16,6 @@ FILTERS = [name for name in KERNELS if name not in ("NEAREST", "MODE")]
 def overviews(dataset):
     count = dataset.GetRasterBand(1).GetOverviewCount()
     return [level(dataset, index + 1) for index in range(count)]
-
-
-def by_gdal(finer, shape, kernel, nodata=None):
-    source = raster(finer, nodata=nodata)
-    target = raster(np.zeros(shape, finer.dtype), nodata=nodata)
-    for number in range(1, len(finer) + 1):
-        gdal.RegenerateOverview(source.GetRasterBand(number), target.GetRasterBand(number), kernel)
-    return target.ReadAsArray().reshape(shape)
 
 
 def ramps(width, height):
@@ -180,12 +172,8 @@ def test_a_window_takes_only_the_levels_that_fit_it(tmp_path, out, window):
     write(tmp_path / "whole.heif", ramps(301, 203), BLOCKSIZE=16)
     copy = gdal.Translate(str(out), str(tmp_path / "whole.heif"), srcWin=window)
     for pixels in overviews(copy):
-        np.testing.assert_allclose(
-            pixels,
-            by_gdal(level(copy, 0), pixels.shape, "AVERAGE"),
-            0,
-            0.05 * window[2] / pixels.shape[2],
-        )
+        expected = by_gdal(level(copy, 0), pixels.shape, "AVERAGE")
+        np.testing.assert_allclose(pixels, expected, 0, 0.05 * window[2] / pixels.shape[2])
 
 
 def test_the_tiles_of_a_level_lie_side_by_side_in_rows(out):

@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from osgeo import gdal
-from support import CODECS, LOSSY_CODECS, bands, level, photo, psnr, raster, write
+from support import CODECS, LOSSY_CODECS, bands, by_gdal, level, photo, psnr, raster, write
 
 Y, X = np.mgrid[:90, :130]
 VALID = (X - 70) ** 2 + (Y - 40) ** 2 < 37**2
@@ -22,9 +22,9 @@ def collared(kind):
     return source
 
 
-def any_of_four(valid):
-    even = np.pad(valid, [(0, valid.shape[0] % 2), (0, valid.shape[1] % 2)], mode="edge")
-    return even[::2, ::2] | even[1::2, ::2] | even[::2, 1::2] | even[1::2, 1::2]
+def any_below(valid):
+    shape = (1, -(-valid.shape[0] // 2), -(-valid.shape[1] // 2))
+    return by_gdal(valid[None].astype(np.float32), shape)[0] > 0
 
 
 @pytest.mark.parametrize("sparse", ["NO", "YES"])
@@ -41,14 +41,14 @@ def test_exact_and_without_a_fringe(out, codec, kind, sparse):
         assert band.GetMaskFlags() == source.GetRasterBand(1).GetMaskFlags()
         np.testing.assert_array_equal(band.GetMaskBand().ReadAsArray() > 0, valid)
         assert np.abs(level(dataset, index)[:3, valid].T - np.array([220, 200, 180])).max() <= 4
-        valid = any_of_four(valid)
+        valid = any_below(valid)
 
 
 def test_mask_has_overviews(out):
     dataset = write(out, collared("mask"), BLOCKSIZE=32)
     mask = dataset.GetRasterBand(1).GetMaskBand()
     np.testing.assert_array_equal(
-        mask.ReadAsArray(buf_xsize=65, buf_ysize=45) > 0, any_of_four(VALID)
+        mask.ReadAsArray(buf_xsize=65, buf_ysize=45) > 0, any_below(VALID)
     )
     assert mask.GetOverviewCount() == 3
 

@@ -127,7 +127,10 @@ tili_encoding tili_part_encoding(const tili_plan *plan, unsigned level, tili_par
 {
     tili_encoding image = *tili_level_encoding(plan, level);
     if (plan->levels[level].full_chroma)
+    {
         image.chroma = TILI_444;
+        image.soft_chroma = true;
+    }
     image.complex_integer = plan->complex_integer;
     if (part == TILI_PART_IMAGE)
         return image;

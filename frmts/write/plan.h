@@ -31,7 +31,7 @@ typedef struct tili_planned_level
     uint32_t width, height;
     bool reduced; /* made from the level before; else the source gives it */
     bool as_grid;
-    bool full_chroma; /* 4:4:4, whatever the encoding says */
+    bool full_chroma; /* 4:4:4 with soft_chroma, whatever the encoding says */
     bool stored[TILI_PART_COUNT];
     const tili_coding *copied[TILI_PART_COUNT]; /* if the source gives this part's tiles as coded */
 } tili_planned_level;

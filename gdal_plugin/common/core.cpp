@@ -46,7 +46,8 @@ static std::string RemedyFor(tili_status status)
             return "; encode the file anew first, with gdal_translate -co EFFORT=" +
                    std::to_string(TILI_DEFAULT_EFFORT);
         case TILI_NEEDS_MORE_BITS:
-            return "; use a larger NBITS (NBITS=16 with COMPRESS=JPEG2000 or DEFLATE), or rescale "
+            return "; use NBITS=16 with COMPRESS=JPEG2000 or DEFLATE, another larger NBITS, or "
+                   "rescale "
                    "with gdal_translate -scale";
         default:
             return "";
