@@ -84,8 +84,7 @@ def by_gdal(finer, shape, kernel="AVERAGE", nodata=None):
     source = raster(finer, nodata=nodata)
     target = raster(np.zeros(shape, finer.dtype), nodata=nodata)
     for band, overview in zip(bands(source), bands(target), strict=True):
-        with config(GDAL_OVR_CHUNKYSIZE=finer.shape[1]):  # GDAL drops slivers between chunks
-            gdal.RegenerateOverview(band, overview, kernel)
+        gdal.RegenerateOverview(band, overview, kernel)
     return target.ReadAsArray().reshape(shape)
 
 

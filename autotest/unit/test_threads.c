@@ -54,7 +54,6 @@ static tili_plan plan_for(tili_compress compress, tili_layout layout)
                       .plane_batch = 1,
                       .fill = NODATA,
                       .has_nodata = true,
-                      .nodata = NODATA,
                       .lacks_nodata = NODATA,
                       .sparse = layout == TILI_LAYOUT_TILI,
                       .by_rows = layout == TILI_LAYOUT_GRID,

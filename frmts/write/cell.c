@@ -73,7 +73,7 @@ const uint8_t *tili_nodata_of(const tili_plan *plan, uint32_t plane, unsigned ch
 {
     const size_t at = (size_t)plane * plan->encoding.format.channels + channel;
     return plan->has_nodata && !plan->lacks_nodata[at]
-               ? plan->nodata + at * plan->encoding.format.bytes
+               ? (plan->nodata ? plan->nodata : plan->fill) + at * plan->encoding.format.bytes
                : NULL;
 }
 

@@ -56,7 +56,8 @@ typedef struct tili_plan
     bool has_alpha, has_mask;
     const uint8_t *fill; /* what an empty tile holds: one sample per channel, plane by plane */
     bool has_nodata;
-    const uint8_t *nodata;       /* of the colour channels, in the order of `fill` */
+    const uint8_t
+        *nodata; /* of the colour channels, in the order of `fill`; NULL if it is `fill` */
     const uint8_t *lacks_nodata; /* flags the channels that have none, in the same order */
 
     /* A mask that only repeats what the colours say (GDAL's NODATA_VALUES) is read but not stored.

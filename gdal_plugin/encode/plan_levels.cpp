@@ -26,7 +26,6 @@ void WritePlan::FindNodata(GDALDataset &source)
         core.has_nodata = core.has_nodata || !lacksNodata[at];
     }
     core.fill = storage.fill.data();
-    core.nodata = core.fill;
     core.lacks_nodata = lacksNodata.data();
 }
 
