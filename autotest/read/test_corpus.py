@@ -124,6 +124,12 @@ def test_matrix_12_is_as_libavif_decodes_it(corpus):
     assert dataset.GetMetadataItem("HEIF_TRANSFER_CHARACTERISTICS") == "16"
 
 
+def test_alpha_in_limited_range_is_stretched(corpus):
+    (path,) = corpus.glob("corpus/avif/plum-blossom*alpha-limited.avif")
+    ours = open_tili(path).ReadAsArray()[3]
+    assert (ours.min(), ours.max()) == (0, 255)
+
+
 def test_signed_jpeg_2000_is_as_gdal_decodes_its_codestream(corpus, tmp_path):
     path, codestream = corpus / "corpus/signed_j2k.heif", tmp_path / "item.j2k"
     codestream.write_bytes(Heif.load(path).primary_item.data)

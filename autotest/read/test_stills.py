@@ -363,6 +363,21 @@ def test_signed_jpeg_2000_with_a_plain_pixi(out, as_grid):
     assert_array_equal(open_tili(heif.save(out)).ReadAsArray(), np.tile(pixels, len(tiles)))
 
 
+def test_av1_alpha_in_limited_range_is_stretched(out, tmp_path):
+    """Its range is in the bitstream alone, as an alpha image has no 'colr'."""
+    coded, raw = tmp_path / "alpha.avif", tmp_path / "alpha.raw"
+    raw.write_bytes(np.tile(np.linspace(16, 235, 64).round().astype("u1"), 64).tobytes())
+    source = ["-f", "rawvideo", "-pix_fmt", "gray", "-s", "64x64", "-color_range", "tv", "-i", raw]
+    coding = ["-color_range", "tv", "-c:v", "libaom-av1", "-aom-params", "lossless=1"]
+    run("ffmpeg", "-v", "error", *source, *coding, "-cpu-used", 8, coded)
+    alpha, heif = Heif.load(coded).primary_item, Heif()
+    image = heif.add_unci(photo(64, 64))
+    properties = [*without("colr", alpha.properties), auxc(ALPHA)]
+    heif.add("av01", alpha.data, properties, references={"auxl": [image.id]})
+    ours = open_tili(heif.save(out)).ReadAsArray()[3]
+    assert largest_difference(ours[0], np.linspace(0, 255, 64)) < 1.1
+
+
 # ITU-T H.273 table 4 gives the first two; the others are SMPTE RP 177's and EG 432-1's.
 @pytest.mark.parametrize(
     "primaries, weights",

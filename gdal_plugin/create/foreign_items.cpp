@@ -102,9 +102,9 @@ static void WarnOfAll(const Container &file)
     if (items.size() > MAX_NAMED)
         what += " and " + std::to_string(items.size() - MAX_NAMED) + " more";
     if (!what.empty())
-        WarnOfDropped(
-            file, what,
-            "the pixels are cut, scaled or joined with others, so it may no longer be true");
+        WarnOfDropped(file, what,
+                      "the pixels are cut, scaled, warped or joined with others, so it may no "
+                      "longer be true");
 }
 
 static bool CopyProperties(const Container &file, bool keepsBands, tili_heif &heif, uint32_t image,
@@ -147,17 +147,32 @@ static bool CopyItems(const Container &file, tili_heif &heif, uint32_t image, ti
     return tili_heif_index(&heif, err);
 }
 
+// Null if the source shows no HEIF file.
+static const Container *FindFile(Origin &origin)
+{
+    for (uint64_t depth = 0; !dynamic_cast<Dataset *>(origin.dataset); depth++)
+        if (depth == tili_default_limits().value[TILI_MAX_NESTING] || !LookThrough(origin))
+            return nullptr;
+    return &static_cast<Dataset *>(origin.dataset)->Source();
+}
+
+void WarnOfForeignItems(GDALDataset &source)
+{
+    Origin origin = {&source, nullptr};
+    if (const Container *file = FindFile(origin))
+        WarnOfAll(*file);
+}
+
 bool CopyForeignItems(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err)
 {
     Origin origin = {&source, nullptr};
-    for (uint64_t depth = 0; !dynamic_cast<Dataset *>(origin.dataset); depth++)
-        if (depth == heif.limits.value[TILI_MAX_NESTING] || !LookThrough(origin))
-            return true;
-    const Container &file = static_cast<Dataset *>(origin.dataset)->Source();
-    if (!origin.keepsPixels)
-        WarnOfAll(file);
-    return !origin.keepsPixels || (CopyProperties(file, origin.keepsBands, heif, image, err) &&
-                                   CopyItems(file, heif, image, err));
+    const Container *file = FindFile(origin);
+    if (file && origin.keepsPixels)
+        return CopyProperties(*file, origin.keepsBands, heif, image, err) &&
+               CopyItems(*file, heif, image, err);
+    if (file)
+        WarnOfAll(*file);
+    return true;
 }
 
 } // namespace tili

@@ -13,6 +13,9 @@ namespace tili
 // DescribeImage, which brings the source's edits.
 bool CopyForeignItems(GDALDataset &source, tili_heif &heif, uint32_t image, tili_error *err);
 
+// For a copy that reprojects the source, and so keeps none of them.
+void WarnOfForeignItems(GDALDataset &source);
+
 } // namespace tili
 
 #endif
