@@ -47,7 +47,9 @@ static void SuitChroma(tili_plan &core, unsigned level)
         return;
     CPLDebug("TILI", "a grid of %u x %u has an odd side, so its chroma is subsampled less",
              core.levels[level].width, core.levels[level].height);
-    if (level == 0)
+    if (level)
+        core.levels[level].full_chroma = true;
+    else
     {
         core.encoding.chroma = chroma;
         core.encoding.soft_chroma = true;
@@ -79,7 +81,7 @@ static void SuitTileSize(const Options &options, tili_plan &core, unsigned level
     // ffmpeg shows a grid of one tile with its padding, so the longer side is cut in two.
     const tili_planned_level &shown = core.levels[level];
     const uint32_t longer = std::max(shown.width, shown.height);
-    if (options.tileWidth || options.tileHeight || longer <= MIN_GRID_TILE ||
+    if (options.tileWidth || options.tileHeight ||
         tili_tile_count(&core, level, TILI_PART_IMAGE) > 1)
         return;
     const auto side = static_cast<uint32_t>(tili_align(longer - longer / 2, MIN_GRID_TILE));
