@@ -139,6 +139,28 @@ def test_a_mask_of_nodata_uses_the_decoded_pixels(out):
     assert decoded_tiles(dataset) == 70
 
 
+@pytest.mark.parametrize("options", [{"CHROMA_SUBSAMPLING": n} for n in (420, 422, 444)])
+@pytest.mark.parametrize("count", [1, 3])
+def test_part_of_a_jpeg_tile_is_as_in_the_whole(out, options, count):
+    random = np.random.default_rng(5)
+    pixels = random.integers(0, 256, (count, 256, 256), np.uint8)
+    whole = write(out, pixels, COMPRESS="JPEG", BLOCKSIZE=128, **options).ReadAsArray()
+    dataset = open_tili(out)
+    with cache_of(0):
+        for x, y, width, height in random.integers([0, 0, 1, 1], 129, (150, 4)).tolist():
+            np.testing.assert_array_equal(
+                dataset.ReadAsArray(x, y, width, height), whole[..., y : y + height, x : x + width]
+            )
+
+
+def test_only_the_first_window_passes_the_cache(dataset):
+    counts = []
+    for _ in range(3):
+        dataset.ReadRaster(10, 10, 40, 40)
+        counts.append(decoded_tiles(dataset))
+    assert counts == [4, 8, 8]
+
+
 def test_read_can_be_cancelled(dataset):
     assert dataset.ReadRaster(callback=lambda *_: 1)
     with pytest.raises(RuntimeError, match="cancelled"):

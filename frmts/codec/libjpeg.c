@@ -77,6 +77,52 @@ static bool needs_our_conversion(const tili_coding *coding)
     return coding->luma_only || (coding->colour.known && !jfif);
 }
 
+#if defined(LIBJPEG_TURBO_VERSION_NUMBER) && LIBJPEG_TURBO_VERSION_NUMBER >= 2001000
+/* Spares the transform and the colours of what lies beside and above `needed`, and all work on what
+ * lies below. Gives the part to read. A margin keeps the interpolation of chroma as in a whole
+ * tile. */
+static tili_rect skip_to(struct jpeg_decompress_struct *info, tili_rect needed)
+{
+    enum
+    {
+        MARGIN = 16
+    };
+
+    if (needed.width == 0 || jpeg_has_multiple_scans(info))
+        return (tili_rect){0, 0, info->output_width, info->output_height};
+    JDIMENSION left = needed.x - TILI_MIN(needed.x, MARGIN);
+    JDIMENSION width = TILI_MIN(needed.x + needed.width + MARGIN, info->output_width) - left;
+    jpeg_crop_scanline(info, &left, &width);
+    const JDIMENSION top = (needed.y - TILI_MIN(needed.y, MARGIN)) / (2 * MARGIN) * (2 * MARGIN);
+    if (top)
+        jpeg_skip_scanlines(info, top);
+    return (tili_rect){left, top, width, needed.y + needed.height - top};
+}
+#else
+static tili_rect skip_to(struct jpeg_decompress_struct *info, tili_rect needed)
+{
+    (void)needed;
+    return (tili_rect){0, 0, info->output_width, info->output_height};
+}
+#endif
+
+static void read_rows(struct jpeg_decompress_struct *info, tili_rect part, uint8_t *pixels,
+                      size_t stride)
+{
+    const uint32_t end = part.y + part.height;
+    uint8_t *left = pixels + (size_t)part.x * (unsigned)info->output_components;
+    while (info->output_scanline < end)
+    {
+        JSAMPROW rows[ROWS_AT_ONCE];
+        const unsigned count = TILI_MIN(ROWS_AT_ONCE, end - info->output_scanline);
+        for (unsigned i = 0; i < count; i++)
+            rows[i] = left + (info->output_scanline + i) * stride;
+        jpeg_read_scanlines(info, rows, count);
+    }
+    if (end == info->output_height)
+        jpeg_finish_decompress(info);
+}
+
 static bool decompress(decoder_state *state, const tili_coding *coding, tili_span data,
                        tili_picture *picture, tili_error *err)
 {
@@ -101,15 +147,8 @@ static bool decompress(decoder_state *state, const tili_coding *coding, tili_spa
     uint8_t *pixels = tili_buffer_reset(&state->pixels, tili_mul(stride, coding->height), err);
     if (!pixels)
         return false;
-    while (info->output_scanline < coding->height)
-    {
-        JSAMPROW rows[ROWS_AT_ONCE];
-        const unsigned count = TILI_MIN(ROWS_AT_ONCE, coding->height - info->output_scanline);
-        for (unsigned i = 0; i < count; i++)
-            rows[i] = pixels + (info->output_scanline + i) * stride;
-        jpeg_read_scanlines(info, rows, count);
-    }
-    jpeg_finish_decompress(info);
+    /* Our own conversion reads chroma around the pixels too. */
+    read_rows(info, skip_to(info, as_ycbcr ? (tili_rect){0} : picture->needed), pixels, stride);
     tili_picture_on_planes(picture, pixels, tili_integer_format(channels, 8), coding->width,
                            coding->height);
     for (unsigned c = 0; c < channels; c++)

@@ -102,6 +102,9 @@ typedef struct tili_picture
     tili_format format;
     tili_colour colour; /* if known, the first three planes are Y, Cb and Cr under its matrix */
     tili_plane planes[TILI_MAX_CHANNELS];
+
+    /* Set before decoding: samples outside it may be left undefined. Empty for all. */
+    tili_rect needed;
 } tili_picture;
 
 /* A destination. Sample (x, y) of channel c lies at channels[c] + offset + x step + y stride.

@@ -133,6 +133,7 @@ static bool decode_tile(tili_reader *reader, const tili_request *job, const tili
     const tili_rect part = {job->window.x % image->tile_width, job->window.y % image->tile_height,
                             job->window.width, job->window.height};
     worker->decoded++;
+    worker->picture.needed = part;
     if (!tili_buffer_reset(&worker->bytes, 0, err) ||
         !tili_load_tile(image, index_of(job), tile, &worker->bytes, err) ||
         !tili_decode(&worker->decoders, &tile->coding, &worker->bytes, &worker->picture, err) ||

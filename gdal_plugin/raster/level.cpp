@@ -170,6 +170,17 @@ bool Level::ReadBlock(Band &band, int column, int row, void *data)
     return true;
 }
 
+// A tile server opens a file for one window, and most of what it would cache lies outside that. But
+// lines and small windows are followed by their neighbours, and pixels with nodata by their mask.
+static bool MayBeTheOnlyRead(const ReadRequest &request, const Footprint &footprint)
+{
+    Band &band = *request.bands[0];
+    return footprint.windowBytes <= footprint.blockBytes / 2 && footprint.tiles > 1 &&
+           request.window.width >= band.Image()->tile_width / 2 &&
+           request.window.height >= band.Image()->tile_height / 2 &&
+           !(band.GetMaskFlags() & (GMF_NODATA | GMF_ALPHA));
+}
+
 // The cache costs a copy and fresh memory. It pays if it can keep tiles that would be decoded
 // again: for a window's neighbours, for other channels, or for a mask that is made of the pixels.
 bool Level::SuitsDirectRead(const ReadRequest &request, const Footprint &footprint) const
@@ -181,8 +192,10 @@ bool Level::SuitsDirectRead(const ReadRequest &request, const Footprint &footpri
     const auto cache = static_cast<uint64_t>(GDALGetCacheMax64());
     if (footprint.windowBytes >= cache / 2 || footprint.blockBytes > cache)
         return true;
-    return footprint.isAligned && footprint.wantsAllChannels && footprint.tiles >= MIN_TILES &&
-           !root.m_masksAreRead;
+    if (!footprint.wantsAllChannels || root.m_masksAreRead)
+        return false;
+    return (footprint.isAligned && footprint.tiles >= MIN_TILES) ||
+           (!root.m_hasServedRead && MayBeTheOnlyRead(request, footprint));
 }
 
 static bool Contains(tili_rect outer, tili_rect inner)
@@ -243,7 +256,9 @@ CPLErr Level::Read(const ReadRequest &request, const std::function<CPLErr()> &ge
     m_root.NoteRead();
     const std::vector<BandGroup> groups = GroupsOf(request);
     const Footprint footprint = FootprintOf(request, groups);
-    if (!SuitsDirectRead(request, footprint))
+    const bool isDirect = SuitsDirectRead(request, footprint);
+    RootLevel().m_hasServedRead = true;
+    if (!isDirect)
         return ReadThroughCache(request, footprint, generic);
     CPLDebug(DRIVER_NAME, "decoding " CPL_FRMT_GUIB " tiles past the block cache",
              static_cast<GUIntBig>(footprint.tiles));

@@ -104,7 +104,7 @@ class Level : public LayerHolder
 
     // Only the root's count.
     std::optional<BlockHold> m_hold; // while any level has a CachedRead
-    bool m_masksAreRead = false;
+    bool m_masksAreRead = false, m_hasServedRead = false;
     std::string m_hevcLibrary; // that was last reported
 
     Level *m_maskOf = nullptr;
