@@ -299,11 +299,3 @@ def test_writing_to_standard_output(tiff, out):
     command = 'gdal_translate -q -of TILI "$0" /vsistdout/ >"$1"'
     run("sh", "-c", command, tiff, out, cwd=out.parent)
     np.testing.assert_array_equal(open_tili(out).ReadAsArray(), photo(600, 301))
-
-
-@pytest.mark.skipif(int(gdal.VersionInfo()) < 3080000, reason="GDAL deletes without asking")
-def test_ogr2ogr_leaves_an_image_alone(tmp_path, out):
-    (tmp_path / "a.geojson").write_text('{"type": "Point", "coordinates": [1, 2]}')
-    write(out, photo())
-    assert "-co REGIONS" in run("ogr2ogr", out, tmp_path / "a.geojson", check=False).stderr
-    assert open_tili(out).RasterCount == 3

@@ -291,8 +291,8 @@ def test_a_foreign_sidecar_adds_to_the_file(tmp_path, out):
 
 def test_a_later_version_is_refused(out):
     write(out, photo(4, 4))
-    out.write_bytes(out.read_bytes().replace(b'<TILI version="1"', b'<TILI version="2"'))
-    with pytest.raises(RuntimeError, match="format version 2.*upgrade"):
+    out.write_bytes(out.read_bytes().replace(b'<TILI version="2"', b'<TILI version="3"'))
+    with pytest.raises(RuntimeError, match="format version 3.*upgrade"):
         open_tili(out)
 
 

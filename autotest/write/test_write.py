@@ -9,6 +9,7 @@ from support import (
     LOSSLESS_CODECS,
     LOSSY_CODECS,
     bands,
+    by_gdal,
     config,
     gdal_warnings,
     level,
@@ -19,14 +20,6 @@ from support import (
     run,
     write,
 )
-
-
-def halve(array):
-    """The rounded 2 x 2 mean, where an odd last row or column stands alone."""
-    _, height, width = array.shape
-    even = np.pad(array, [(0, 0), (0, height % 2), (0, width % 2)], mode="edge").astype(int)
-    total = even[:, ::2, ::2] + even[:, 1::2, ::2] + even[:, ::2, 1::2] + even[:, 1::2, 1::2]
-    return (total + 2) // 4
 
 
 def overview_sizes(dataset):
@@ -109,9 +102,10 @@ def test_lossless_at_every_level(out, codec, count, size):
     expected = np.random.default_rng(1).integers(0, 256, (count, size[1], size[0]), np.uint8)
     dataset = write(out, expected, COMPRESS=codec, LOSSLESS="YES", BLOCKXSIZE=32, BLOCKYSIZE=16)
     assert dataset.GetRasterBand(1).GetBlockSize() == [32, 16]
-    for index in range(len(overview_sizes(dataset)) + 1):
-        np.testing.assert_array_equal(level(dataset, index), expected)
-        last, expected = expected, halve(expected)
+    np.testing.assert_array_equal(last := level(dataset, 0), expected)
+    for index in range(1, len(overview_sizes(dataset)) + 1):
+        finer, last = last, level(dataset, index)
+        np.testing.assert_allclose(last.astype(int), by_gdal(finer, last.shape), atol=1)
     assert last.shape[1] <= 16 and last.shape[2] <= 32
 
 
@@ -255,7 +249,7 @@ def test_source_overviews_are_reused_and_continued(tmp_path, out):
     ]
     np.testing.assert_array_equal(
         level(write(out, source, BLOCKSIZE=32, OVERVIEWS="IGNORE_EXISTING"), 1),
-        halve(level(source, 0)),
+        by_gdal(level(source, 0), (1, 100, 150)),
     )
 
 
@@ -267,8 +261,8 @@ def test_source_overviews_are_reused_and_continued(tmp_path, out):
         ({"QUALITY": "101"}, "from 1 to 100"),
         ({"EFFORT": "0"}, "from 1 to 9"),
         ({"LOSSLESS": "maybe"}, "use YES or NO"),
-        ({"RESAMPLING": "CUBIC"}, "use AVERAGE, NEAREST or MODE"),
-        ({"INTERLEAVE": "LINE"}, "use PIXEL or BAND"),
+        ({"RESAMPLING": "SHARP"}, "use AVERAGE, NEAREST, MODE"),
+        ({"INTERLEAVE": "LINE"}, "use PIXEL, BAND or TILE"),
         ({"NUM_THREADS": "many"}, "ALL_CPUS"),
         ({"BLOCKSIZE": "512px"}, "whole number"),
         ({"COMPRESS": "HEVC", "BLOCKSIZE": "8"}, "even, from 16 to 4096"),

@@ -309,6 +309,9 @@ static std::vector<uint32_t> ChoosePlanes(const Cube &cube, std::optional<Interl
 
 static bool WriteCube(WriteRequest request)
 {
+    if (request.options.grid.Reprojects())
+        return Refuse("a cube cannot be reprojected; leave out TARGET_SRS and TILING_SCHEME, or "
+                      "convert one variable with gdal_translate");
     const auto root = request.source->GetRootGroup();
     if (const std::vector<std::string> groups = root->GetGroupNames(); !groups.empty())
         return Refuse("a file has no groups, and the source has /%s; choose one cube with "
@@ -327,13 +330,9 @@ static bool WriteCube(WriteRequest request)
     CompactCoordinates(cube, cube.yAxis);
     WarnOfUnevenGrid(cube);
 
-    std::optional<Interleave> interleave;
-    if (const auto found =
-            FindName(INTERLEAVE_NAMES, CSLFetchNameValueDef(request.options, "INTERLEAVE", "")))
-        interleave = static_cast<Interleave>(*found);
     const std::unique_ptr<GDALDataset> planes = OpenPlanes(image, cube);
     request.source = planes.get();
-    request.dimensions = ChoosePlanes(cube, interleave);
+    request.dimensions = ChoosePlanes(cube, request.options.interleave);
     return WriteFile(request);
 }
 

@@ -1,181 +1,22 @@
 // SPDX-License-Identifier: MIT
 #include "create/staged_dataset.h"
 
-#include "common/nodata.h"
-#include "common/pam_holder.h"
 #include "create/create_copy.h"
 #include "cube/cube.h"
-#include "encode/block_stage.h"
-#include "encode/write_check.h"
-#include "encode/write_plan.h"
 #include "vector/regions.h"
 
 #include <algorithm>
-#include <cstring>
-#include <utility>
 
 namespace tili
 {
 
-namespace
-{
-
-class StagedBand;
-
-class StagedDataset final : public PamHolder
-{
-  public:
-    StagedDataset(const char *path, int width, int height, CSLConstList options);
-
-    ~StagedDataset() override { StagedDataset::FlushCache(true); }
-
-    void AddBands(int count, GDALDataType type, const Options &options);
-
-    // Until this succeeds, closing writes nothing.
-    bool Begin(const Options &options);
-
-    // Both refuse bands that could not be written as they are now.
-    bool CheckBands();
-
-    bool TakesPixels() { return m_bandsFit || CheckBands(); }
-
-    const tili_encoding &Encoding() const { return m_encoding; }
-
-    BlockStage &Stage() { return m_stage; }
-
-    bool IsSaving() const { return m_isSaving; }
-
-    GDALRasterBand *Mask() const { return m_mask.get(); }
-
-    FlushResult FlushCache(bool closing) override
-    {
-        return static_cast<FlushResult>(ErrorUnless(Guarded(false, [&] { return Save(closing); })));
-    }
-
-    CPLErr CreateMaskBand(int flags) override;
-
-  private:
-    std::optional<std::string> FindObstacle();
-    bool Save(bool closing);
-    CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int, const int *,
-                           GDALProgressFunc progress, void *progressData, CSLConstList) override;
-
-    std::string m_path;
-    CPLStringList m_options;
-    Options m_parsed;
-    tili_encoding m_encoding{};
-    BlockStage m_stage;
-    std::unique_ptr<GDALRasterBand> m_mask;
-    bool m_hasBegun = false, m_bandsFit = false, m_isSaving = false;
-};
-
-class StagedBand final : public GDALPamRasterBand
-{
-  public:
-    // Number 0 is the mask.
-    StagedBand(StagedDataset &dataset, int number, GDALDataType type, int blockWidth,
-               int blockHeight)
-        : m_dataset(dataset)
-    {
-        poDS = &dataset;
-        nBand = number;
-        eAccess = GA_Update;
-        eDataType = type;
-        nRasterXSize = dataset.GetRasterXSize();
-        nRasterYSize = dataset.GetRasterYSize();
-        nBlockXSize = blockWidth;
-        nBlockYSize = blockHeight;
-    }
-
-    int GetMaskFlags() override
-    {
-        return nBand && m_dataset.Mask() ? GMF_PER_DATASET
-               : nBand                   ? GDALPamRasterBand::GetMaskFlags()
-                                         : GMF_ALL_VALID;
-    }
-
-    GDALRasterBand *GetMaskBand() override
-    {
-        return nBand && m_dataset.Mask() ? m_dataset.Mask() : GDALPamRasterBand::GetMaskBand();
-    }
-
-    CPLErr CreateMaskBand(int flags) override { return m_dataset.CreateMaskBand(flags); }
-
-    bool IsMaskBand() const override { return nBand == 0 || GDALPamRasterBand::IsMaskBand(); }
-
-    // A refused palette is kept, so that no file appears without it if the error is ignored.
-    CPLErr SetColorTable(GDALColorTable *palette) override
-    {
-        return ErrorUnless(GDALPamRasterBand::SetColorTable(palette) == CE_None &&
-                           Guarded(false, [&] { return m_dataset.CheckBands(); }));
-    }
-
-    bool HasRefusedPixels() const { return m_lostTrack || !m_refused.IsEmpty(); }
-
-  private:
-    bool Admit(tili_rect window, const PixelBuffer &pixels)
-    {
-        const bool hadLostTrack = std::exchange(m_lostTrack, true);
-        const bool fits =
-            m_dataset.TakesPixels() && CheckFitsBits(*this, m_dataset.Encoding(), pixels);
-        m_refused.Subtract(window);
-        if (!fits)
-            m_refused.Add(window);
-        m_lostTrack = hadLostTrack;
-        return fits;
-    }
-
-    CPLErr IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
-                     int bufferWidth, int bufferHeight, GDALDataType type, GSpacing pixelSpace,
-                     GSpacing lineSpace, GDALRasterIOExtraArg *extra) override
-    {
-        const PixelBuffer pixels = {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace};
-        if (direction == GF_Write &&
-            !Guarded(false, [&] { return Admit(WindowOf(x, y, width, height), pixels); }))
-            return CE_Failure;
-        return GDALPamRasterBand::IRasterIO(direction, x, y, width, height, data, bufferWidth,
-                                            bufferHeight, type, pixelSpace, lineSpace, extra);
-    }
-
-    CPLErr IReadBlock(int column, int row, void *data) override
-    {
-        if (m_dataset.Stage().Has(*this, column, row))
-            return ErrorUnless(m_dataset.Stage().Get(*this, column, row, data));
-        std::array<uint8_t, 16> fill{};
-        GetNodataSample(*this, eDataType, fill.data());
-        GDALCopyWords64(fill.data(), eDataType, 0, data, eDataType,
-                        GDALGetDataTypeSizeBytes(eDataType), int64_t{nBlockXSize} * nBlockYSize);
-        return CE_None;
-    }
-
-    CPLErr IWriteBlock(int column, int row, void *data) override
-    {
-        m_dataset.MarkPamDirty();
-        return ErrorUnless(
-            Guarded(false, [&] { return m_dataset.Stage().Put(*this, column, row, data); }));
-    }
-
-    int IGetDataCoverageStatus(int x, int y, int width, int height, int, double *percent) override
-    {
-        // Only while saving are all written blocks in the stage.
-        if (!m_dataset.IsSaving())
-            return GDAL_DATA_COVERAGE_STATUS_UNIMPLEMENTED | GDAL_DATA_COVERAGE_STATUS_DATA;
-        const bool any = m_dataset.Stage().HasAnyIn(
-            *this, BlocksIn(WindowOf(x, y, width, height), nBlockXSize, nBlockYSize));
-        if (percent)
-            *percent = any ? 100 : 0;
-        return any ? GDAL_DATA_COVERAGE_STATUS_DATA : GDAL_DATA_COVERAGE_STATUS_EMPTY;
-    }
-
-    StagedDataset &m_dataset;
-    RefusedWindows m_refused;
-    bool m_lostTrack = false; // of a write that was refused for lack of memory
-};
-
-StagedDataset::StagedDataset(const char *path, int width, int height, CSLConstList options)
-    : m_path(AbsolutePath(path)), m_options(CSLDuplicate(options)), m_stage(m_path)
+StagedDataset::StagedDataset(const char *path, int width, int height, CSLConstList list,
+                             Options options)
+    : m_path(AbsolutePath(path)), m_optionList(CSLDuplicate(list)), m_options(std::move(options)),
+      m_stage(m_path, m_options.threads), m_target(m_path)
 {
     eAccess = GA_Update;
+    bForceCachedIO = false;
     nRasterXSize = width;
     nRasterYSize = height;
     StagedDataset::SetDescription(path);
@@ -184,25 +25,36 @@ StagedDataset::StagedDataset(const char *path, int width, int height, CSLConstLi
     GDALMajorObject::SetMetadataItem("INTERLEAVE", "BAND", "IMAGE_STRUCTURE");
 }
 
-// The colours are those that GTiff assumes.
-void StagedDataset::AddBands(int count, GDALDataType type, const Options &options)
+StagedDataset::~StagedDataset()
 {
-    const char *photometric = m_options.FetchNameValue("PHOTOMETRIC");
+    StagedDataset::FlushCache(true);
+}
+
+// The colours are those that GTiff assumes.
+void StagedDataset::AddBands(int count, GDALDataType type)
+{
+    const char *photometric = m_optionList.FetchNameValue("PHOTOMETRIC"),
+               *alpha = m_optionList.FetchNameValue("ALPHA");
     const bool isSigned =
-        type == GDT_Byte && EQUAL(m_options.FetchNameValueDef("PIXELTYPE", ""), "SIGNEDBYTE");
+        type == GDT_Byte && EQUAL(m_optionList.FetchNameValueDef("PIXELTYPE", ""), "SIGNEDBYTE");
     const bool isRgb =
         photometric ? count >= 3 && (EQUAL(photometric, "RGB") || EQUAL(photometric, "YCBCR"))
                     : type == GDT_Byte && !isSigned && (count == 3 || count == 4);
+    const int colours = isRgb ? 3 : 1;
     for (int number = 1; number <= count; number++)
     {
         auto *band =
-            new StagedBand(*this, number, type, options.tileWidth.value_or(DEFAULT_TILE_SIZE),
-                           options.tileHeight.value_or(DEFAULT_TILE_SIZE));
+            new StagedBand(*this, number, type, m_options.tileWidth.value_or(DEFAULT_TILE_SIZE),
+                           m_options.tileHeight.value_or(DEFAULT_TILE_SIZE));
         SetBand(number, band);
-        if (isRgb && number <= (photometric ? 3 : 4))
-            band->SetColorInterpretation(static_cast<GDALColorInterp>(GCI_RedBand + number - 1));
-        else if (number == 1)
-            band->SetColorInterpretation(GCI_GrayIndex);
+        if (number <= colours)
+            band->SetColorInterpretation(
+                isRgb ? static_cast<GDALColorInterp>(GCI_RedBand + number - 1) : GCI_GrayIndex);
+        else if (number == colours + 1 && alpha && CPLTestBool(alpha) &&
+                 !EQUAL(alpha, "UNSPECIFIED"))
+            band->SetColorInterpretation(GCI_AlphaBand);
+        else if (isRgb && !photometric && !alpha)
+            band->PresumeAlpha();
         if (isSigned)
             band->SetMetadataItem("PIXELTYPE", "SIGNEDBYTE", "IMAGE_STRUCTURE");
     }
@@ -212,8 +64,9 @@ void StagedDataset::AddBands(int count, GDALDataType type, const Options &option
 std::optional<std::string> StagedDataset::FindObstacle()
 {
     const MutedErrors muted;
+    const RaisedFlag reading(m_isReadingItself);
     WritePlan plan;
-    if (!PlanWrite(*this, m_parsed, DimensionsOf(*this), plan))
+    if (!PlanWrite(*this, m_options, DimensionsOf(*this), plan))
         return CPLGetLastErrorMsg();
     m_encoding = plan.core.encoding;
     return std::nullopt;
@@ -226,11 +79,16 @@ bool StagedDataset::CheckBands()
     return !obstacle || Refuse("%s", obstacle->c_str());
 }
 
+bool StagedDataset::TakesPixels()
+{
+    static_cast<StagedBand *>(GetRasterBand(nBands))->SettleColour();
+    return m_bandsFit || CheckBands();
+}
+
 // Some callers never look at errors on closing, so refuse now what can be known now. Bands that
 // do not fit a tile may yet, once one of them is alpha.
-bool StagedDataset::Begin(const Options &options)
+bool StagedDataset::Begin()
 {
-    m_parsed = options;
     auto obstacle = FindObstacle();
     if (obstacle && nBands)
     {
@@ -244,20 +102,28 @@ bool StagedDataset::Begin(const Options &options)
     if (obstacle)
         return Refuse("%s", obstacle->c_str());
     VSIStatBufL status;
-    if (const char *regions = m_options.FetchNameValue("REGIONS");
+    if (const char *regions = m_optionList.FetchNameValue("REGIONS");
         regions && !EQUAL(regions, "NONE") && VSIStatL(regions, &status) == 0)
-        m_options.SetNameValue("REGIONS", AbsolutePath(regions).c_str());
-    return m_hasBegun = CheckRegionOptions(m_options.List()) && m_stage.Begin();
+        m_optionList.SetNameValue("REGIONS", AbsolutePath(regions).c_str());
+    return m_hasBegun =
+               CheckRegionOptions(m_optionList.List()) && m_stage.Begin() && HoldNewLayers(*this);
+}
+
+void StagedDataset::HoldPlace()
+{
+    VSIStatBufL status;
+    if (m_hasBegun && m_state == State::Unwritten && !STARTS_WITH(m_path.c_str(), "/vsi") &&
+        VSIStatL(m_path.c_str(), &status) != 0)
+        m_holdsPlace = FileHandle(VSIFOpenL(m_path.c_str(), "wb")) != nullptr;
 }
 
 CPLErr StagedDataset::CreateMaskBand(int flags)
 {
     if (flags != GMF_PER_DATASET && nBands > 1)
         return Refusal("only a mask for all bands (GMF_PER_DATASET) can be stored");
-    int width = 0, height = 0;
-    GetRasterBand(1)->GetBlockSize(&width, &height);
+    const BlockShape shape(*GetRasterBand(1));
     if (!m_mask)
-        m_mask = std::make_unique<StagedBand>(*this, 0, GDT_Byte, width, height);
+        m_mask = std::make_unique<StagedBand>(*this, 0, GDT_Byte, shape.width, shape.height);
     MarkPamDirty();
     return CE_None;
 }
@@ -270,47 +136,25 @@ CPLErr StagedDataset::IBuildOverviews(const char *resampling, int count, const i
     const bool halves =
         std::all_of(factors, factors + count,
                     [](int factor) { return factor > 1 && (factor & (factor - 1)) == 0; });
-    const char *name = STARTS_WITH_CI(resampling, "NEAR") ? "NEAREST" : resampling;
-    if (count && (!halves || !FindName(RESAMPLING_NAMES, name)))
-        return Refusal("a new file takes overviews by powers of 2, with AVERAGE, NEAREST or MODE; "
-                       "for others, close it and open it for update");
+    const auto kernel =
+        FindName(RESAMPLING_NAMES, STARTS_WITH_CI(resampling, "NEAR") ? "NEAREST" : resampling);
+    if (count && (!halves || !kernel))
+        return Refusal("a new file takes overviews by powers of 2, with a value of "
+                       "OVERVIEW_RESAMPLING; for others, close it and open it for update");
     int levels = 0;
     while (count && (*std::max_element(factors, factors + count) >> levels) > 1)
         levels++;
-    m_options.SetNameValue("OVERVIEWS", nullptr);
-    m_options.SetNameValue("OVERVIEW_COUNT", std::to_string(levels).c_str());
-    if (count)
-        m_options.SetNameValue("RESAMPLING", name);
+    m_options.overviews.reset();
+    m_options.overviewCount = levels;
+    if (count && kernel)
+        m_options.resampling = static_cast<tili_resampling>(*kernel);
     MarkPamDirty();
     progress(1, "", progressData);
     return CE_None;
 }
 
-bool StagedDataset::Save(bool closing)
-{
-    bool ok = !m_mask || m_mask->FlushCache(false) == CE_None;
-    for (GDALRasterBand *band : GetBands())
-        ok = band->FlushCache(false) == CE_None && ok;
-    if (!m_hasBegun || !(nPamFlags & GPF_DIRTY) || bSuppressOnClose)
-        return ok;
-    for (GDALRasterBand *band : GetBands())
-        ok = ok &&
-             (!static_cast<StagedBand *>(band)->HasRefusedPixels() ||
-              Refuse("%s is not written, since some of its pixels were refused", GetDescription()));
-    m_isSaving = true;
-    ok = ok && Guarded(false,
-                       [&] {
-                           return WriteFile({m_path, this, m_options.List(), nullptr, nullptr,
-                                             DimensionsOf(*this)});
-                       });
-    m_isSaving = false;
-    if (ok || closing)
-        nPamFlags &= ~GPF_DIRTY;
-    return ok;
-}
-
 // From a striped GeoTIFF's profile rasterio drops TILED=NO, and before 1.5 also the strips' width.
-bool DescribesStrips(const CPLStringList &options, int width)
+static bool DescribesStrips(const CPLStringList &options, int width)
 {
     const char *across = options.FetchNameValue("BLOCKXSIZE"),
                *down = options.FetchNameValue("BLOCKYSIZE");
@@ -318,24 +162,33 @@ bool DescribesStrips(const CPLStringList &options, int width)
            (!across || (ParseInteger(across) == width && ParseInteger(down) != width));
 }
 
-} // namespace
+static GDALDataset *CreateStaged(const char *path, int width, int height, int bandCount,
+                                 GDALDataType type, CPLStringList list)
+{
+    if (DescribesStrips(list, width))
+        list.SetNameValue("TILED", "NO");
+    auto options = OptionsForWriting(path, list.List());
+    if (!options || !GDALCheckBandCount(bandCount, TRUE))
+        return nullptr;
+    if (options->overviews == Overviews::ForceUseExisting)
+    {
+        WarnOfOption("Create has no source whose overviews it could copy, so it makes new ones; "
+                     "for none, use OVERVIEWS=NONE");
+        options->overviews.reset();
+    }
+    auto dataset = std::make_unique<StagedDataset>(path, width, height, list.List(), *options);
+    dataset->AddBands(bandCount, type);
+    return dataset->Begin() ? dataset.release() : nullptr;
+}
 
 GDALDataset *Create(const char *path, int width, int height, int bandCount, GDALDataType type,
                     StringList optionList)
 {
     return Guarded<GDALDataset *>(nullptr,
-                                  [&]() -> GDALDataset *
+                                  [&]
                                   {
-                                      CPLStringList list(CSLDuplicate(optionList));
-                                      if (DescribesStrips(list, width))
-                                          list.SetNameValue("TILED", "NO");
-                                      const auto options = ParseOptions(list.List());
-                                      if (!options || !GDALCheckBandCount(bandCount, TRUE))
-                                          return nullptr;
-                                      auto dataset = std::make_unique<StagedDataset>(
-                                          path, width, height, list.List());
-                                      dataset->AddBands(bandCount, type, *options);
-                                      return dataset->Begin(*options) ? dataset.release() : nullptr;
+                                      return CreateStaged(path, width, height, bandCount, type,
+                                                          CPLStringList(CSLDuplicate(optionList)));
                                   });
 }
 

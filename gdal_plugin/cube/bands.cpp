@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "cube/bands.h"
 
+#include "common/redact.h"
 #include "cube/cube.h"
 #include "cube/document.h"
 #include "raster/band.h"
@@ -254,7 +255,7 @@ void DescribePlanes(Dataset &dataset)
     tili_error err{};
     const std::optional<Cube> cube = ShapeOfDataset(dataset, &err);
     if (!LabelBands(dataset, cube ? *cube : UndocumentedShape(dataset), &err) || !cube)
-        CPLError(CE_Warning, CPLE_AppDefined, "%s: %s", dataset.Source().Path().c_str(),
+        CPLError(CE_Warning, CPLE_AppDefined, "%s: %s", Redacted(dataset.Source().Path()).c_str(),
                  err.message);
 }
 

@@ -1,17 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "encode/options.h"
 
+#include <algorithm>
+
 namespace tili
 {
-
-static constexpr Names<8> BOOLEAN_NAMES = {"NO", "YES", "FALSE", "TRUE", "OFF", "ON", "0", "1"};
-
-// rasterio users pass on the whole profile of a GeoTIFF.
-static constexpr Names<15> GEOTIFF_COMPRESSIONS = {
-    "LZW", "PACKBITS", "ZSTD",      "LZMA",      "LERC",     "LERC_DEFLATE", "LERC_ZSTD", "WEBP",
-    "JXL", "CCITTRLE", "CCITTFAX3", "CCITTFAX4", "PIXARLOG", "SGILOG",       "OJPEG"};
-static constexpr Names<5> GEOTIFF_OPTIONS = {"TILED", "PIXELTYPE", "PHOTOMETRIC", "PREDICTOR",
-                                             "BIGTIFF"};
 
 static Names<TILI_COMPRESS_COUNT> CodecNames()
 {
@@ -21,169 +14,186 @@ static Names<TILI_COMPRESS_COUNT> CodecNames()
     return names;
 }
 
-template <typename Enum, size_t N>
-static bool GetChoice(CSLConstList list, const char *name, const Names<N> &names,
-                      std::optional<Enum> &value)
+// Of an option's two names, the one that is given. Ours wins.
+static const char *NameInUse(CSLConstList list, const char *ours, const char *other)
 {
-    const char *text = CSLFetchNameValue(list, name);
-    if (!text)
-        return true;
-    if (const auto found = FindName(names, text))
+    if (!CSLFetchNameValue(list, ours))
+        return other;
+    if (CSLFetchNameValue(list, other))
+        WarnOfOption("%s has no effect beside %s", other, ours);
+    return ours;
+}
+
+// Other codecs come with the commands of COG, and with the GeoTIFF profiles of rasterio.
+static bool GetCodec(CSLConstList list, const char *name, std::optional<tili_compress> &compress,
+                     std::optional<int> &quality)
+{
+    static constexpr Names<3> BOUNDED = {"LERC", "LERC_DEFLATE", "LERC_ZSTD"};
+    static constexpr Names<2> FOR_PHOTOS = {"WEBP", "JXL"};
+    static constexpr Names<9> OTHERS = {"LZW",       "PACKBITS", "LZMA",   "CCITTRLE", "CCITTFAX3",
+                                        "CCITTFAX4", "PIXARLOG", "SGILOG", "OJPEG"};
+    const char *text = CSLFetchNameValueDef(list, name, "");
+    if (FindName(BOUNDED, text))
     {
-        value = static_cast<Enum>(*found);
+        compress = TILI_ZSTD;
         return true;
     }
-    std::string allowed = names[0];
-    for (size_t i = 1; i < N; i++)
-        allowed += std::string(i + 1 < N ? ", " : " or ") + names[i];
-    return Refuse("%s=%s is not valid; use %s", name, text, allowed.c_str());
-}
-
-bool GetBoolean(CSLConstList list, const char *name, std::optional<bool> &value)
-{
-    const char *text = CSLFetchNameValue(list, name);
-    if (!text)
-        return true;
-    const auto found = FindName(BOOLEAN_NAMES, text);
-    value = found.value_or(0) % 2 != 0;
-    return found || Refuse("%s=%s is not valid; use YES or NO", name, text);
-}
-
-static bool GetInteger(CSLConstList list, const char *name, int low, int high,
-                       std::optional<int> &value)
-{
-    const char *text = CSLFetchNameValue(list, name);
-    if (!text)
-        return true;
-    const int64_t number = ParseInteger(text).value_or(low - 1);
-    value = static_cast<int>(number);
-    return (number >= low && number <= high) ||
-           Refuse("%s=%s is not valid; give a whole number from %d to %d", name, text, low, high);
-}
-
-static bool GetCompression(CSLConstList list, Options &options)
-{
-    const char *text = CSLFetchNameValueDef(list, "COMPRESS", "");
-    if (!FindName(GEOTIFF_COMPRESSIONS, text))
-        return GetChoice(list, "COMPRESS", CodecNames(), options.compress);
-    CPLError(CE_Warning, CPLE_NotSupported, "COMPRESS=%s exists only in GeoTIFF; using DEFLATE",
-             text);
-    options.compress = TILI_DEFLATE;
+    if (!FindName(FOR_PHOTOS, text) && !FindName(OTHERS, text))
+        return GetChoice(list, name, CodecNames(), compress);
+    WarnOfOption("%s=%s exists only in GeoTIFF; using DEFLATE. For a smaller file, use %s=%s", name,
+                 text, name, FindName(FOR_PHOTOS, text) ? "AV1 or HEVC" : "ZSTD");
+    compress = TILI_DEFLATE;
+    quality.reset(); // it was meant for the other codec
     return true;
+}
+
+// LEVEL is on the scale of the library that COG would use. Its default becomes ours.
+static bool GetEffort(CSLConstList list, Options &options)
+{
+    using HighestLevels = std::array<int, 9>; // of each EFFORT
+    static constexpr HighestLevels DEFLATE = {1, 3, 6, 7, 8, 9, 10, 11, 12},
+                                   BROTLI = {1, 3, 5, 6, 7, 8, 9, 10, 11},
+                                   ZSTD = {2, 4, 9, 10, 12, 13, 15, 16, 22};
+    const tili_compress codec = options.compress.value_or(TILI_DEFLATE);
+    const bool isOfZstd =
+        codec == TILI_ZSTD && !EQUAL(CSLFetchNameValueDef(list, "COMPRESS", ""), "LERC_DEFLATE");
+    const HighestLevels &levels = isOfZstd ? ZSTD : codec == TILI_BROTLI ? BROTLI : DEFLATE;
+    const char *inGeoTiff = isOfZstd ? "ZSTD_LEVEL" : "ZLEVEL",
+               *unfit = isOfZstd ? "ZLEVEL" : "ZSTD_LEVEL";
+    if (CSLFetchNameValue(list, unfit))
+        WarnOfOption("%s is for another codec, and has no effect; use EFFORT", unfit);
+    const char *name = NameInUse(list, "EFFORT", NameInUse(list, "LEVEL", inGeoTiff));
+    if (EQUAL(name, "EFFORT"))
+        return GetInteger(list, name, 1, 9, options.effort);
+    std::optional<int> level;
+    if (!GetInteger(list, name, 0, levels.back(), level))
+        return false;
+    if (level && (codec == TILI_NONE || !tili_holds_any_samples(codec)))
+        WarnOfOption("%s has no effect on COMPRESS=%s; use EFFORT", name,
+                     tili_codec_of(codec)->name);
+    else if (level)
+        options.effort =
+            1 + static_cast<int>(std::lower_bound(levels.begin(), levels.end(), *level) -
+                                 levels.begin());
+    return true;
+}
+
+static bool GetCoding(CSLConstList list, Options &options)
+{
+    static constexpr Names<4> NO_PREDICTOR = {"NO", "FALSE", "OFF", "1"};
+    for (const char *name : {"PREDICTOR", "OVERVIEW_PREDICTOR"})
+        if (!FindName(NO_PREDICTOR, CSLFetchNameValueDef(list, name, "NO")))
+            options.asksForPredictor = true;
+    return GetInteger(list, NameInUse(list, "QUALITY", "JPEG_QUALITY"), 1, 100, options.quality) &&
+           GetInteger(list, "OVERVIEW_QUALITY", 1, 100, options.overviewQuality) &&
+           GetCodec(list, "COMPRESS", options.compress, options.quality) &&
+           GetCodec(list, "OVERVIEW_COMPRESS", options.overviewCompress, options.overviewQuality) &&
+           GetEffort(list, options) && GetBoolean(list, "LOSSLESS", options.lossless) &&
+           GetAmount(list, "MAX_Z_ERROR", options.maxError) &&
+           GetAmount(list, "MAX_Z_ERROR_OVERVIEW", options.overviewMaxError) &&
+           GetChoice(list, "CHROMA_SUBSAMPLING", CHROMA_NAMES, options.chroma) &&
+           GetBoolean(list, "KEEP_HIDDEN_PIXELS", options.keepsHiddenColours) &&
+           GetInteger(list, "NBITS", 1, 64, options.bits);
 }
 
 // The codec's own bounds are checked later, with the allowed values.
 static bool GetTileSize(CSLConstList list, Options &options)
 {
     std::optional<bool> tiled;
+    if (options.grid.scheme)
+        options.tileWidth = options.grid.scheme->tileSize;
     if (!GetBoolean(list, "TILED", tiled) ||
         !GetInteger(list, "BLOCKSIZE", 1, INT_MAX, options.tileWidth))
         return false;
     options.tileHeight = options.tileWidth;
     options.fromGeoTiffProfile = tiled.has_value();
     // With TILED=NO the two describe the strips of a GeoTIFF.
-    return tiled == false || (GetInteger(list, "BLOCKXSIZE", 1, INT_MAX, options.tileWidth) &&
-                              GetInteger(list, "BLOCKYSIZE", 1, INT_MAX, options.tileHeight));
+    if (tiled != false && (!GetInteger(list, "BLOCKXSIZE", 1, INT_MAX, options.tileWidth) ||
+                           !GetInteger(list, "BLOCKYSIZE", 1, INT_MAX, options.tileHeight)))
+        return false;
+    return !options.grid.scheme || options.tileWidth == options.tileHeight ||
+           Refuse("TILING_SCHEME has square tiles; use BLOCKSIZE");
+}
+
+static bool GetInterleave(CSLConstList list, Options &options)
+{
+    static constexpr Names<3> NAMES = {"PIXEL", "BAND", "TILE"};
+    std::optional<size_t> index;
+    if (!GetChoice(list, "INTERLEAVE", NAMES, index))
+        return false;
+    if (index)
+        options.interleave = *index == 0 ? Interleave::Pixel : Interleave::Band;
+    options.keepsBandsOfTileTogether = index == 2;
+    return true;
+}
+
+// RESAMPLING is also the warper's, so OVERVIEW_RESAMPLING does not make it idle.
+static bool GetOverviews(CSLConstList list, Options &options)
+{
+    const char *resampling =
+        CSLFetchNameValue(list, "OVERVIEW_RESAMPLING") ? "OVERVIEW_RESAMPLING" : "RESAMPLING";
+    if (EQUAL(CSLFetchNameValueDef(list, resampling, ""), "NEAR"))
+        options.resampling = TILI_NEAREST;
+    else if (!GetChoice(list, resampling, RESAMPLING_NAMES, options.resampling))
+        return false;
+    std::optional<bool> copies;
+    if (!EQUAL(NameInUse(list, "OVERVIEWS", "COPY_SRC_OVERVIEWS"), "OVERVIEWS") &&
+        !GetBoolean(list, "COPY_SRC_OVERVIEWS", copies))
+        return false;
+    if (copies)
+        options.overviews = *copies ? Overviews::ForceUseExisting : Overviews::IgnoreExisting;
+    return GetChoice(list, "OVERVIEWS", OVERVIEWS_NAMES, options.overviews) &&
+           GetInteger(list, "OVERVIEW_COUNT", 0, 31, options.overviewCount);
+}
+
+static bool GetBooleanOrAuto(CSLConstList list, const char *name, std::optional<bool> &value)
+{
+    return EQUAL(CSLFetchNameValueDef(list, name, ""), "AUTO") || GetBoolean(list, name, value);
+}
+
+static bool GetMetadataChoices(CSLConstList list, Options &options)
+{
+    std::optional<bool> copies;
+    if (!GetBooleanOrAuto(list, "STATISTICS", options.statistics) ||
+        !GetBooleanOrAuto(list, "COPY_SRC_MDD", copies))
+        return false;
+    const CPLStringList named(CSLFetchNameValueMultiple(list, "SRC_MDD"));
+    if (copies == false || !named.empty())
+        options.domains.emplace();
+    for (int i = 0; options.domains && i < named.size(); i++)
+        options.domains->emplace_back(EQUAL(named[i], "_DEFAULT_") ? "" : named[i]);
+    return true;
+}
+
+// For what only a GeoTIFF has, one message says what to use here.
+static void WarnOfGeoTiffOptions(CSLConstList list)
+{
+    static constexpr std::array<std::pair<const char *, const char *>, 5> EQUIVALENTS = {{
+        {"JXL_LOSSLESS", "use LOSSLESS with COMPRESS=AV1 or HEVC"},
+        {"JXL_EFFORT", "use EFFORT"},
+        {"JXL_DISTANCE", "use QUALITY with COMPRESS=AV1 or HEVC"},
+        {"JXL_ALPHA_DISTANCE", "alpha is always lossless"},
+        {"GEOTIFF_VERSION", "the CRS is always stored in full"},
+    }};
+    for (const auto &[name, equivalent] : EQUIVALENTS)
+        if (CSLFetchNameValue(list, name))
+            WarnOfOption("%s exists only in GeoTIFF, and has no effect; %s", name, equivalent);
 }
 
 std::optional<Options> ParseOptions(CSLConstList list)
 {
     Options options;
     options.threads = ThreadCount(list);
-    const bool ok = options.threads && GetCompression(list, options) &&
-                    GetTileSize(list, options) &&
-                    GetInteger(list, "QUALITY", 1, 100, options.quality) &&
-                    GetInteger(list, "EFFORT", 1, 9, options.effort) &&
-                    GetInteger(list, "NBITS", 1, 64, options.bits) &&
-                    GetInteger(list, "OVERVIEW_COUNT", 0, 31, options.overviewCount) &&
-                    GetBoolean(list, "LOSSLESS", options.lossless) &&
-                    GetBoolean(list, "SPARSE_OK", options.sparse) &&
-                    GetChoice(list, "CHROMA_SUBSAMPLING", CHROMA_NAMES, options.chroma) &&
-                    GetChoice(list, "RESAMPLING", RESAMPLING_NAMES, options.resampling) &&
-                    GetChoice(list, "INTERLEAVE", INTERLEAVE_NAMES, options.interleave) &&
-                    GetChoice(list, "OVERVIEWS", OVERVIEWS_NAMES, options.overviews) &&
-                    GetChoice(list, "LAYOUT", LAYOUT_NAMES, options.layout) &&
-                    GetChoice(list, "DIALECT", DIALECT_NAMES, options.dialect);
+    const bool ok =
+        options.threads && GetCoding(list, options) && ParseGridOptions(list, options.grid) &&
+        GetTileSize(list, options) && GetInterleave(list, options) && GetOverviews(list, options) &&
+        GetMetadataChoices(list, options) && GetBoolean(list, "SPARSE_OK", options.sparse) &&
+        GetChoice(list, "LAYOUT", LAYOUT_NAMES, options.layout) &&
+        GetChoice(list, "DIALECT", DIALECT_NAMES, options.dialect);
     if (!ok)
         return std::nullopt;
+    WarnOfGeoTiffOptions(list);
     return options;
-}
-
-static std::string Option(const char *name, const char *attributes, const char *description,
-                          const std::string &values = "")
-{
-    return std::string("<Option name='") + name + "' " + attributes + " description='" +
-           description + "'>" + values + "</Option>";
-}
-
-static std::string Value(const char *name)
-{
-    return std::string("<Value>") + name + "</Value>";
-}
-
-template <size_t N>
-static std::string Select(const char *name, const Names<N> &names, const char *description)
-{
-    std::string values;
-    for (const char *value : names)
-        values += Value(value);
-    return Option(name, CPLSPrintf("type='string-select' default='%s'", names[0]), description,
-                  values);
-}
-
-static std::string ThreadsOption()
-{
-    return Option("NUM_THREADS", "type='string'",
-                  "Number of threads, or ALL_CPUS. The default is GDAL_NUM_THREADS, else ALL_CPUS");
-}
-
-std::string RasterCreationOptions()
-{
-    std::string codecs;
-    for (int i = 0; i < TILI_COMPRESS_COUNT; i++)
-        if (const tili_codec *codec = tili_codec_of(static_cast<tili_compress>(i)); codec->encoder)
-            codecs += Value(codec->name);
-    std::string list =
-        Option("COMPRESS", "type='string-select' default='DEFLATE'", "Codec of the tiles", codecs) +
-        Option("QUALITY", "type='int' min='1' max='100' default='75'",
-               "Fidelity of HEVC, AV1, JPEG and JPEG2000") +
-        Option("LOSSLESS", "type='boolean' default='NO'",
-               "Identical samples with HEVC, AV1 or JPEG2000") +
-        Option("EFFORT", CPLSPrintf("type='int' min='1' max='9' default='%d'", TILI_DEFAULT_EFFORT),
-               "Higher is slower to write and smaller") +
-        Select("CHROMA_SUBSAMPLING", CHROMA_NAMES, "Colour resolution of lossy RGB") +
-        Option("NBITS", "type='int' min='1' max='64'",
-               "Bits in use of an unsigned type. The default is that of the source") +
-        Option("BLOCKSIZE", "type='int' default='512'", "Tile width and height") +
-        Option("BLOCKXSIZE", "type='int'", "Tile width") +
-        Option("BLOCKYSIZE", "type='int'", "Tile height") +
-        Select("OVERVIEWS", OVERVIEWS_NAMES,
-               "Whether to make overviews, and to reuse those of the source") +
-        Option("OVERVIEW_COUNT", "type='int' min='0' max='31'",
-               "Number of overviews. The default is until one fits a tile") +
-        Select("RESAMPLING", RESAMPLING_NAMES,
-               "How overviews are made. The default for a palette is NEAREST") +
-        // Given a list of values, GDAL would fill in the interleaving of the source.
-        Option("INTERLEAVE", "type='string'",
-               "PIXEL or BAND. The default is PIXEL if the codec holds the bands") +
-        Option("SPARSE_OK", "type='boolean' default='NO'", "Leave out empty tiles") +
-        ThreadsOption() +
-        Select("LAYOUT", LAYOUT_NAMES, "Item types: MIXED and GRID are for readers without tili") +
-        Select("DIALECT", DIALECT_NAMES, "Form of the tili items");
-    for (const char *name : GEOTIFF_OPTIONS)
-        list += Option(name, "type='string'", "Accepted from GeoTIFF profiles");
-    return list;
-}
-
-std::string RasterOpenOptions()
-{
-    return ThreadsOption() +
-           Option(
-               "SIDECARS", "type='boolean'",
-               "Look for .aux.xml, .ovr and .msk files. The default is YES for local files only") +
-           Option("HDR_HEADROOM", "type='float' min='0'",
-                  "For the HDR rendition of a gain map: the peak of the display over SDR white, in "
-                  "stops. The default is all that the file offers");
 }
 
 } // namespace tili

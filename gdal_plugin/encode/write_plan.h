@@ -37,8 +37,8 @@ struct WritePlan
 bool PlanWrite(GDALDataset &source, const Options &options, const std::vector<uint32_t> &dimensions,
                WritePlan &plan);
 
-// Warns of what the source has and the file will not.
-void WarnOfLosses(GDALDataset &source, const WritePlan &plan);
+// Warns of what the source has or the options ask for, and the file will not have.
+void WarnOfLosses(GDALDataset &source, const Options &options, const WritePlan &plan);
 
 } // namespace tili
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "metadata/georeferencing.h"
 
+#include "common/redact.h"
 #include "common/xml.h"
 
 #include "ogr_spatialref.h"
@@ -110,7 +111,7 @@ static OGRSpatialReference ReadCrs(uint32_t encoding, const char *text, double e
     {
         CPLError(CE_Warning, CPLE_AppDefined,
                  "%s: its CRS is ignored, since it names a path or URL; assign one with -a_srs",
-                 path.c_str());
+                 Redacted(path).c_str());
         return crs;
     }
     bool known;
@@ -121,8 +122,8 @@ static OGRSpatialReference ReadCrs(uint32_t encoding, const char *text, double e
     if (!known)
     {
         CPLError(CE_Warning, CPLE_AppDefined,
-                 "%s: its CRS ('%s') is not understood; assign one with -a_srs", path.c_str(),
-                 tili_4cc_text(encoding).text);
+                 "%s: its CRS ('%s') is not understood; assign one with -a_srs",
+                 Redacted(path).c_str(), tili_4cc_text(encoding).text);
         crs.Clear();
         return crs;
     }
@@ -190,7 +191,7 @@ bool LoadGeoreferencing(const Container &container, GDALDataset &dataset)
     if (!ok)
     {
         CPLError(CE_Warning, CPLE_AppDefined, "%s: its georeferencing is ignored: %s",
-                 container.Path().c_str(), err.message);
+                 Redacted(container.Path()).c_str(), err.message);
         return false;
     }
 

@@ -8,6 +8,7 @@
 #include "gdal_rat.h"
 
 #include <algorithm>
+#include <map>
 #include <set>
 
 namespace tili
@@ -52,24 +53,39 @@ static void DescribeDomain(const std::string &domain, const CPLStringList &entri
     }
 }
 
-static void DescribeMetadata(GDALMajorObject &object, bool ofDataset, CPLXMLNode *parent)
+using Domains = std::map<std::string, CPLStringList>;
+
+static Domains DomainsOf(GDALMajorObject &object)
 {
     // Some drivers list a domain only once it has been asked for.
     std::set<std::string> names = {"", "RPC", "IMD"};
     const CPLStringList listed(object.GetMetadataDomainList());
     for (int i = 0; i < listed.size(); i++)
         names.insert(listed[i]);
-    ElementList domains(parent);
-    for (const std::string &domain : names)
-    {
-        if (!IsPortableDomain(domain))
-            continue;
-        CPLStringList entries(CSLDuplicate(object.GetMetadata(domain.c_str())));
-        if (ofDataset)
-            RemoveHeifMetadata(domain, entries);
+    Domains domains;
+    for (const std::string &name : names)
+        if (IsPortableDomain(name))
+            domains[name].Assign(CSLDuplicate(object.GetMetadata(name.c_str())));
+    return domains;
+}
+
+static void DescribeDomains(const Domains &domains, CPLXMLNode *parent)
+{
+    ElementList elements(parent);
+    for (const auto &[name, entries] : domains)
         if (!entries.empty())
-            DescribeDomain(domain, entries, domains);
-    }
+            DescribeDomain(name, entries, elements);
+}
+
+static void ReplaceStatistics(const CPLStringList &statistics, CPLStringList &entries)
+{
+    CPLStringList replaced;
+    for (int i = 0; i < entries.size(); i++)
+        if (!STARTS_WITH_CI(entries[i], "STATISTICS_"))
+            replaced.AddString(entries[i]);
+    for (int i = 0; i < statistics.size(); i++)
+        replaced.AddString(statistics[i]);
+    entries = replaced;
 }
 
 static void ApplyMetadata(const CPLXMLNode *parent, GDALMajorObject &object)
@@ -190,6 +206,40 @@ static void ApplyTable(const CPLXMLNode *element, GDALRasterBand &band)
     band.SetDefaultRAT(&table);
 }
 
+static void DescribeHistogram(GDALRasterBand &band, CPLXMLNode *parent)
+{
+    const MutedErrors muted;
+    double least = 0, most = 0;
+    int size = 0;
+    GUIntBig *counts = nullptr;
+    const CPLErr status =
+        band.GetDefaultHistogram(&least, &most, &size, &counts, FALSE, GDALDummyProgress, nullptr);
+    const Owned<GUIntBig, VSIFree> owner(counts);
+    if (status != CE_None || !counts || size < 1)
+        return;
+    std::string text;
+    for (int i = 0; i < size; i++)
+        text += (i ? "|" : "") + std::to_string(counts[i]);
+    CPLXMLNode *item = AddElement(AddElement(parent, "Histograms"), "HistItem");
+    SetText(AddElement(item, "HistMin"), ExactNumber(least));
+    SetText(AddElement(item, "HistMax"), ExactNumber(most));
+    SetText(AddElement(item, "BucketCount"), std::to_string(size));
+    SetText(AddElement(item, "HistCounts"), text);
+}
+
+static void ApplyHistogram(const CPLXMLNode *item, GDALRasterBand &band)
+{
+    const CPLStringList words(CSLTokenizeString2(CPLGetXMLValue(item, "HistCounts", ""), "|", 0));
+    if (words.size() != IntegerAt(item, "BucketCount", 1, INT_MAX))
+        return;
+    std::vector<GUIntBig> counts(words.size());
+    for (int i = 0; i < words.size(); i++)
+        counts[i] = std::max<int64_t>(0, ParseInteger(words[i]).value_or(0));
+    band.SetDefaultHistogram(CPLAtof(CPLGetXMLValue(item, "HistMin", "")),
+                             CPLAtof(CPLGetXMLValue(item, "HistMax", "")), words.size(),
+                             counts.data());
+}
+
 static void DescribeBand(GDALRasterBand &band, CPLXMLNode *element)
 {
     const auto addText = [&](const char *name, const std::string &text)
@@ -214,7 +264,7 @@ static void DescribeBand(GDALRasterBand &band, CPLXMLNode *element)
     const GDALRasterAttributeTable *table = band.GetDefaultRAT();
     if (table && table->GetColumnCount())
         DescribeTable(*table, element);
-    DescribeMetadata(band, false, element);
+    DescribeHistogram(band, element);
 }
 
 static void ApplyBand(const CPLXMLNode *element, GDALRasterBand &band)
@@ -244,22 +294,45 @@ static void ApplyBand(const CPLXMLNode *element, GDALRasterBand &band)
             GDALGetColorInterpretationByName(TextOf(child("ColorInterp")).c_str()));
     if (child("GDALRasterAttributeTable"))
         ApplyTable(child("GDALRasterAttributeTable"), band);
+    if (child("Histograms.HistItem"))
+        ApplyHistogram(child("Histograms.HistItem"), band);
     ApplyMetadata(element, band);
 }
 
-void DescribeInPam(GDALDataset &source, CPLXMLNode *root)
+bool MetadataChanges::Keeps(const std::string &domain) const
+{
+    return !domains || std::any_of(domains->begin(), domains->end(),
+                                   [&](const std::string &kept)
+                                   { return EQUAL(kept.c_str(), domain.c_str()); });
+}
+
+void DescribeInPam(GDALDataset &source, CPLXMLNode *root, const MetadataChanges &changes)
 {
     if (source.GetMetadata("GEOLOCATION"))
         CPLError(CE_Warning, CPLE_NotSupported,
                  "GEOLOCATION metadata names other datasets and is not kept; use gdalwarp -geoloc "
                  "first");
-    DescribeMetadata(source, true, root);
+    Domains domains = DomainsOf(source);
+    for (auto &[name, entries] : domains)
+    {
+        RemoveHeifMetadata(name, entries);
+        // RPCs are georeferencing, and xml:CUBE describes the axes of a cube.
+        if (!changes.Keeps(name) && name != "RPC" && name != "xml:CUBE")
+            entries.Clear();
+    }
+    if (!changes.tilingScheme.empty())
+        domains["TILING_SCHEME"] = changes.tilingScheme;
+    DescribeDomains(domains, root);
     ElementList bands(root);
     for (int number = 1; number <= source.GetRasterCount(); number++)
     {
         CPLXMLNode *element = bands.Add("PAMRasterBand");
         AddAttribute(element, "band", std::to_string(number));
         DescribeBand(*source.GetRasterBand(number), element);
+        domains = DomainsOf(*source.GetRasterBand(number));
+        if (changes.statistics)
+            ReplaceStatistics(changes.statistics->at(number - 1), domains[""]);
+        DescribeDomains(domains, element);
     }
 }
 
