@@ -94,7 +94,8 @@ def test_windows_mask_tags_and_overviews(tiff, out):
         dst.build_overviews([2, 4], rasterio.enums.Resampling.average)
     with rasterio.open(out) as src:
         np.testing.assert_array_equal(~src.read(1, masked=True).mask, mask)
-        assert src.read(1, masked=True, out_shape=(151, 300)).count() == 50 * 100
+        # Rows 10 to 110 of 301 lie at 5.02 to 55.18 of 151.
+        assert src.read(1, masked=True, out_shape=(151, 300)).count() == 51 * 100
         assert (src.tags()["AUTHOR"], src.overviews(1)) == ("NASA", [2, 4])
 
 

@@ -53,7 +53,7 @@ def test_hidden_pixels_do_not_count(tmp_path, out, hider, tiled, options):
     path = str(tmp_path / "source.tif")
     source = gdal.Translate(path, raster(pixels), options=f"{choice} -co TILED={tiled}")
     written = write(out, source, STATISTICS="YES", BLOCKSIZE=64, **options)
-    for band, plane in zip(bands(written), pixels, strict=True):
+    for band, plane in zip(bands(written), pixels[: 3 + (hider == "alpha")], strict=True):
         assert_describes(band, plane, band.GetBand() == 4 or pixels[3] > 0)
 
 

@@ -70,6 +70,16 @@ def test_nodata_beyond_the_bits_of_the_codec(out):
     assert np.abs(read[VALID].astype(int) - 3000).max() < 20
 
 
+@pytest.mark.parametrize("codec", ["HEVC", "AV1"])
+@pytest.mark.parametrize("options", ["-of GTiff", "-of TILI", "-of TILI -srcwin 9 7 80 60"])
+def test_such_nodata_survives_a_copy(tmp_path, out, codec, options):
+    pixels = np.where(VALID, 3000, 65535).astype(np.uint16)
+    source = write(out, raster(pixels, nodata=65535), COMPRESS=codec, BLOCKSIZE=32)
+    copy = gdal.Translate(str(tmp_path / "copy"), source, options=options)
+    valid = VALID[7:67, 9:89] if "srcwin" in options else VALID
+    np.testing.assert_array_equal(copy.GetRasterBand(1).GetMaskBand().ReadAsArray() > 0, valid)
+
+
 def test_only_some_bands_have_nodata(out):
     source = raster(np.array([[[0, 8], [8, 8]]] * 2, np.uint8))
     source.GetRasterBand(2).SetNoDataValue(0)
