@@ -85,11 +85,9 @@ def test_every_bit_of_every_type(out, data_type, count):
     source = gdal.GetDriverByName("MEM").Create("", 37, 21, count, data_type)
     noise = np.random.default_rng(3).bytes(37 * 21 * count * gdal.GetDataTypeSize(data_type) // 8)
     source.WriteRaster(0, 0, 37, 21, noise)
-    with gdal_warnings():
-        dataset = write(out, source, BLOCKSIZE=16)
-    stored = dataset.GetRasterBand(1).DataType
-    assert stored == data_type or "Float16" in gdal.GetDataTypeName(data_type)
-    assert dataset.ReadRaster() == source.ReadRaster(buf_type=stored)
+    dataset = write(out, source, BLOCKSIZE=16)
+    assert dataset.GetRasterBand(1).DataType == data_type
+    assert dataset.ReadRaster() == source.ReadRaster()
 
 
 @pytest.mark.parametrize(
@@ -232,6 +230,24 @@ def test_no_georeferencing(out):
     dataset = write(out, photo(4, 4))
     assert dataset.GetGeoTransform(can_return_null=True) is None
     assert dataset.GetSpatialRef() is None and dataset.GetGCPCount() == 0
+
+
+@pytest.mark.parametrize("nothing", [(0, 1, 0, 0, 0, 1), (0,) * 6])
+def test_a_geotransform_is_unset_and_the_crs_stays(out, nothing):
+    write(out, raster(photo(4, 4), georeferenced=True))
+    open_tili(out, gdal.OF_RASTER | gdal.OF_UPDATE).SetGeoTransform(nothing)
+    dataset = open_tili(out)
+    assert dataset.GetGeoTransform(can_return_null=True) is None
+    assert dataset.GetSpatialRef().IsSame(crs("EPSG:32611"))
+
+
+@pytest.mark.parametrize("codec", ["DEFLATE", "HEVC", "AV1", "JPEG", "JPEG2000"])
+def test_primaries_and_transfer_function_reach_colr(tmp_path, out, codec):
+    source = boxes.Heif()
+    source.add_unci(photo(32, 32), [boxes.box("colr", b"nclx", boxes.u16(9, 16, 0), b"\x80")])
+    copy = write(out, open_tili(source.save(tmp_path / "pq.heif")), COMPRESS=codec, BLOCKSIZE=16)
+    assert copy.GetMetadataItem("HEIF_TRANSFER_CHARACTERISTICS") == "16"
+    assert b"colrnclx" + boxes.u16(9, 16) in out.read_bytes()
 
 
 def test_gcps(out):

@@ -321,8 +321,9 @@ bool SetGeoreferencing(GDALDataset &source, tili_heif &heif, uint32_t image, til
                               *gcpCrs = source.GetGCPCount()
                                             ? UnlessEmpty(source.GetGCPSpatialRef())
                                             : nullptr;
+    // GDAL's programs unset a geotransform with the identity, or with zeros.
     geo.has_matrix = GDALGetGeoTransform(&source, transform.data()) == CE_None &&
-                     (crs || transform != GeoTransform{0, 1, 0, 0, 0, 1});
+                     transform != GeoTransform{0, 1, 0, 0, 0, 1} && transform != GeoTransform{};
     if (!crs && !geo.has_matrix)
         crs = gcpCrs;
 
