@@ -248,3 +248,38 @@ def test_another_tile_size_warns_of_the_loss(tmp_path, out):
     with gdal_warnings() as warnings:
         assert codec_of(write(out, source, BLOCKSIZE=32)) == "JPEG"
     assert "coded anew" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"COMPRESS": "ZSTD", "MAX_Z_ERROR": 2},
+        {"COMPRESS": "ZSTD", "MAX_Z_ERROR": 2, "MAX_Z_ERROR_OVERVIEW": 0},
+        {"COMPRESS": "ZSTD", "OVERVIEW_COMPRESS": "JPEG", "CHROMA_SUBSAMPLING": 422},
+        {"COMPRESS": "JPEG", "OVERVIEW_QUALITY": 30, "KEEP_HIDDEN_PIXELS": "YES"},
+        {"COMPRESS": "HEVC", "LOSSLESS": "YES", "OVERVIEW_QUALITY": 50},
+    ],
+)
+def test_a_copy_keeps_the_coding_of_each_level(tmp_path, out, options):
+    source = write(tmp_path / "source.heif", photo(), BLOCKSIZE=64, **options)
+    write(out, source)
+    assert decoded_tiles(source) == 0
+    assert out.read_bytes() == (tmp_path / "source.heif").read_bytes()
+
+
+def test_tiles_that_are_coded_anew_do_not_take_the_sources_bound(tmp_path, out):
+    source = write(tmp_path / "source.heif", photo(), COMPRESS="ZSTD", MAX_Z_ERROR=2)
+    copy = write(out, source, BLOCKSIZE=64)
+    assert copy.GetMetadataItem("COMPRESSION_REVERSIBILITY", "IMAGE_STRUCTURE") == "LOSSLESS"
+
+
+def test_a_mosaic_does_not_hide_the_bound_of_a_piece(tmp_path, out):
+    paths = [str(tmp_path / f"{bound}.heif") for bound in (0, 2)]
+    for at, path in enumerate(paths):
+        piece = raster(photo(64, 64))
+        piece.SetGeoTransform((64 * at, 1, 0, 64, 0, -1))
+        write(path, piece, COMPRESS="ZSTD", MAX_Z_ERROR=2 * at, BLOCKSIZE=64)
+    mosaic = gdal.BuildVRT("", paths)
+    copy = write(out, mosaic)
+    assert codec_of(copy) == "DEFLATE"
+    np.testing.assert_array_equal(copy.ReadAsArray(), mosaic.ReadAsArray())

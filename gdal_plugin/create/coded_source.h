@@ -17,6 +17,9 @@ class CodedSource : public RasterSource
     // Fills in the source's codec and settings where the options give none.
     virtual void Suggest(Options &options) const = 0;
 
+    // Adds what only describes its tiles as they are. Coding anew under these would lose more.
+    virtual void SuggestForCopies(Options &) const {}
+
     // Marks the levels and parts of the finished plan that are copied. False if none is.
     virtual bool Adopt(const Options &options, WritePlan &plan) = 0;
 };

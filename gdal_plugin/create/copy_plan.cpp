@@ -62,10 +62,13 @@ std::unique_ptr<RasterSource> PlanCopy(const WriteRequest &request, Options &set
         return nullptr;
     }
     coded->Suggest(settled);
+    Options asCoded = settled;
+    if (!asked.AsksForQuality())
+        coded->SuggestForCopies(asCoded);
     bool isAdopted = false;
     {
         const MutedErrors muted; // whatever is wrong is said once, when the tiles are coded anew
-        isAdopted = PlanWrite(*request.source, settled, request.dimensions, plan) &&
+        isAdopted = PlanWrite(*request.source, asCoded, request.dimensions, plan) &&
                     Adopt(*coded, request, plan);
     }
     if (isAdopted)

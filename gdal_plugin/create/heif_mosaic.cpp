@@ -87,6 +87,7 @@ class HeifMosaic final : public CodedSource
 
     bool LiesOnTileBoundaries(unsigned level) const;
     void Suggest(Options &options) const override;
+    void SuggestForCopies(Options &options) const override;
     bool Adopt(const Options &options, WritePlan &plan) override;
 
   private:
@@ -201,12 +202,44 @@ void HeifMosaic::Suggest(Options &options) const
     options.resampling = options.resampling.value_or(own->resampling);
     if (own->bits)
         options.bits = options.bits.value_or(own->bits);
-    if (!options.lossless && !options.quality && !options.chroma && codec->has_lossless)
+    if (own->keepsHiddenColours && !options.keepsHiddenColours)
+        options.keepsHiddenColours = true;
+    const bool hasBothModes = codec->has_lossless && codec->has_lossy;
+    if (!options.lossless && !options.quality && !options.chroma && hasBothModes)
         options.lossless = own->lossless;
     if (own->lossless || options.lossless.value_or(false))
         return;
     options.quality = options.quality.value_or(own->quality);
     options.chroma = options.chroma.value_or(own->chroma);
+}
+
+void HeifMosaic::SuggestForCopies(Options &options) const
+{
+    const Storage *own = m_first->OwnStorage();
+    if (!own)
+        return;
+    if (own->overviews && !options.AsksForOverviewCoding())
+    {
+        options.overviewCompress = own->overviews->compress;
+        options.overviewMaxError = own->overviews->maxError;
+        if (!own->overviews->lossless)
+        {
+            options.overviewQuality = own->overviews->quality;
+            options.chroma = own->overviews->chroma;
+        }
+    }
+    options.maxError = options.maxError.value_or(own->maxError);
+}
+
+// The copy states one bound on the error for all its tiles of a level.
+static bool HaveSameBounds(const Storage *a, const Storage *b)
+{
+    const auto bounds = [](const Storage *storage)
+    {
+        const double base = storage ? storage->maxError : 0;
+        return std::pair(base, storage && storage->overviews ? storage->overviews->maxError : base);
+    };
+    return bounds(a) == bounds(b);
 }
 
 bool HeifMosaic::HasPlannedBands(const Container &file) const
@@ -291,6 +324,7 @@ std::vector<Size> HeifMosaic::Survey(unsigned levels)
         Container *file = Open(i);
         const tili_rect from = m_pieces[i].from;
         if (!file || !HasPlannedBands(*file) ||
+            !HaveSameBounds(file->OwnStorage(), m_first->OwnStorage()) ||
             !file->Image()->validity != !m_first->Image()->validity ||
             !tili_fits(from.x, from.width, file->Image()->width) ||
             !tili_fits(from.y, from.height, file->Image()->height))
