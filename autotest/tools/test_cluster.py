@@ -115,7 +115,7 @@ def masked():
     return source
 
 
-@pytest.mark.parametrize("codec", ["DEFLATE", "NONE", "JPEG", "HEVC", "AV1", "JPEG2000"])
+@pytest.mark.parametrize("codec", ["DEFLATE", "NONE", "JPEG", "HEVC", "AV1", "JPEG2000", "ZSTD"])
 def test_codecs(check, tmp_path, codec):
     effort = 1 if codec == "AV1" else None
     assert check(tiff(tmp_path, photo(301, 139)), COMPRESS=codec, EFFORT=effort) == 6
@@ -139,8 +139,17 @@ def test_options(check, tmp_path, options):
     check(tiff(tmp_path, photo(WIDTH, HEIGHT)), 256, COMPRESS="JPEG", **options)
 
 
+@pytest.mark.parametrize(
+    "bounds", [{}, {"MAX_Z_ERROR": 0.5}, {"MAX_Z_ERROR": 0.5, "MAX_Z_ERROR_OVERVIEW": 2}], ids=str
+)
+def test_heights_with_a_void(check, tmp_path, bounds):
+    heights = np.where(disc(), photo(WIDTH, HEIGHT)[0] * 7.31, -9999).astype("float32")
+    source = raster(heights, nodata=-9999, georeferenced=True)
+    check(tiff(tmp_path, source), COMPRESS="ZSTD", **bounds)
+
+
 @pytest.mark.parametrize("size", [(WIDTH, HEIGHT), (512, 260)])
-@pytest.mark.parametrize("kernel", ["NEAREST"])
+@pytest.mark.parametrize("kernel", ["NEAREST", "MODE", "RMS", "CUBIC", "LANCZOS"])
 def test_kernels_leave_no_seams(check, tmp_path, kernel, size):
     noise = np.random.default_rng(1).integers(0, 256, size[::-1], "uint8")
     check(tiff(tmp_path, raster(noise, nodata=0)), RESAMPLING=kernel)
