@@ -5,7 +5,7 @@ set -eu
 
 usage() {
     cat >&2 <<'END'
-usage: sh cmake/setup.sh demo            build, convert a picture of the Earth, print gdalinfo
+usage: sh cmake/setup.sh demo            build, and convert a picture of the Earth
        sh cmake/setup.sh test [ARG...]   build and run the tests; ARGs go to pytest
        sh cmake/setup.sh wheel           build the wheel that needs no compiler, in build/dist
        sh cmake/setup.sh conda           build the conda packages, in build/dist
@@ -29,6 +29,8 @@ TEST_PACKAGES="xplanet-images python3-venv python3-gdal python3-rasterio python3
 if ! grep -qx VERSION_CODENAME=bookworm /etc/os-release; then
     TEST_PACKAGES="$TEST_PACKAGES libheif-plugin-x265 libheif-plugin-aomenc"
 fi
+
+EARTH=/usr/share/xplanet/images/earth.jpg
 
 root=$(cd "$(dirname "$0")/.." && pwd)
 build=$(realpath -m "${TILI_BUILD:-$root/build}")
@@ -77,14 +79,30 @@ build_plugin() {
     cmake --build "$build" --parallel "$(nproc)"
 }
 
+checksums() {
+    gdalinfo -checksum "$1" | grep '^  Checksum='
+}
+
+# convert_exactly NAME OPTION...
+convert_exactly() {
+    copy=$build/$1
+    shift
+    gdal_translate -q "$@" "$EARTH" "$copy"
+    [ "$(checksums "$copy")" = "$(checksums "$EARTH")" ] || { echo "$copy differs" >&2 && exit 1; }
+    printf '%9d bytes, same checksums as the source: %s\n' "$(wc -c <"$copy")" "$*"
+}
+
 demo() {
     # shellcheck disable=SC2086
     install_packages $BUILD_PACKAGES xplanet-images
     build_plugin
     export GDAL_DRIVER_PATH="$build/gdalplugins"
     gdal_translate -of TILI -co COMPRESS=HEVC -a_srs EPSG:4326 -a_ullr -180 90 180 -90 \
-        /usr/share/xplanet/images/earth.jpg "$build/earth.heif"
+        "$EARTH" "$build/earth.heif"
     gdalinfo "$build/earth.heif"
+    printf '\nWithout loss:\n'
+    convert_exactly earth-exact.heif -of TILI -co COMPRESS=ZSTD
+    convert_exactly earth-exact.tif -of COG -co COMPRESS=ZSTD -co PREDICTOR=YES
     printf '\nTo use the driver in this shell: export GDAL_DRIVER_PATH="%s"\n' "$GDAL_DRIVER_PATH"
 }
 
