@@ -12,7 +12,7 @@ export CC=clang CXX=clang++ UBSAN_OPTIONS=print_stacktrace=1
 
 # These spend their time in other programs, or measure the memory and time that sanitizers distort.
 skipped_files=(tools/test_{cluster,docs,view} hosts/test_{install,python_package,qgis}
-    write/test_other_readers)
+    write/test_{other_readers,sharing})
 skipped_tests="failed_allocation or ten_thousand or killed_before_every_write or dense_stack_is_never_held"
 
 compile() {

@@ -24,7 +24,7 @@ cmake -S "$root" -B "$work" --log-level=WARNING -DCMAKE_PREFIX_PATH="$prefix" \
 cmake --build "$work" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}" >"$work/build.log"
 
 cd "$root"
-# These test Debian's programs and packages, which have Debian's GDAL.
+# These test Debian's programs and packages, which have Debian's GDAL or none.
 TILI_BUILD=$work exec python3 -m pytest -n auto -ra -p no:cacheprovider \
     --ignore autotest/hosts/test_install.py --ignore autotest/hosts/test_python_package.py \
-    --ignore-glob 'autotest/hosts/*qgis*' "$@"
+    --ignore-glob 'autotest/hosts/*qgis*' --ignore autotest/write/test_sharing.py "$@"

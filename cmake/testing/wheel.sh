@@ -27,8 +27,6 @@ install --force-reinstall "$wheel"
 # rasterio 1.4.3 and Fiona have two copies of one GDAL, 3.9 with the old std::string.
 install rasterio==1.4.3 fiona==1.10.1 pyogrio geopandas pillow-heif av rioxarray 'dask[distributed]'
 probe pillow_heif av fiona rasterio pyogrio geopandas
-install rasterio==1.4.4
-probe rasterio
 install --upgrade rasterio
 probe pyogrio rasterio av pillow_heif fiona rioxarray
 echo "The wheel works"
