@@ -173,12 +173,12 @@ def test_blank_jpeg_tiles_and_chosen_bands_are_transcoded(out):
 def test_jpeg_planes_are_shown_one_by_one(out):
     dataset = write(out, photo(), COMPRESS="JPEG", BLOCKSIZE=64, INTERLEAVE="BAND")
     assert psnr(visit(out).pixels()[:3], level(dataset, 0)) > 38
+    assert visit(out, [2]).tile(1, 1).data == stored_tile(out, dataset.GetRasterBand(2), 1, 1)
 
 
 def test_lossless_tiles_are_shown_exactly(out):
     write(out, photo(150, 100), COMPRESS="ZSTD", BLOCKSIZE=128)
     assert np.array_equal(visit(out).pixels()[:3], photo(150, 100))
-    assert visit(out, [2]).tile(1, 1).data == stored_tile(out, dataset.GetRasterBand(2), 1, 1)
 
 
 @pytest.mark.parametrize("codec", ["HEVC", "AV1", "JPEG2000"])
