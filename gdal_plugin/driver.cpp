@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: MIT
 // Registration.
+#include "common/redact.h"
 #include "common/system.h"
 #include "create/create_copy.h"
 #include "create/staged_dataset.h"
 #include "encode/options.h"
+#include "file/subdataset_info.h"
 #include "host_check.h"
+#include "io/replaced_file.h"
 #include "open.h"
 #include "vector/regions.h"
 
@@ -19,21 +22,69 @@ static std::string DataTypeNames()
     return names;
 }
 
-#if TILI_GDAL_AT_LEAST(3, 8)
-// Left to Create, ogr2ogr would delete an image before it learns that it cannot write one.
-static void RefuseVectorTranslation(GDALDriver &driver)
+static int Identify(GDALOpenInfo *info)
 {
-    driver.pfnCanVectorTranslateFrom = [](const char *, GDALDataset *, CSLConstList, char ***)
-    { return true; };
-    driver.pfnVectorTranslateFrom = [](const char *path, GDALDataset *, CSLConstList,
-                                       GDALProgressFunc, void *) -> GDALDataset *
-    {
-        tili::Refuse("%s: vectors need an image; add them to one with gdal_translate -co REGIONS",
-                     path);
-        return nullptr;
-    };
+    return tili::Guarded(FALSE,
+                         [&]
+                         {
+                             tili::DropIfReplaced();
+                             return tili::Identify(info);
+                         });
 }
-#endif
+
+template <typename Work>
+static GDALDataset *DatasetAt(const char *path, const Work &work)
+{
+    return tili::Guarded<GDALDataset *>(nullptr,
+                                        [&]
+                                        {
+                                            const tili::RedactedErrors redacted(path);
+                                            return work();
+                                        });
+}
+
+static GDALDataset *Open(GDALOpenInfo *info)
+{
+    return DatasetAt(info->pszFilename, [&] { return tili::Open(info); });
+}
+
+static GDALDataset *Create(const char *path, int width, int height, int bands, GDALDataType type,
+                           tili::StringList options)
+{
+    const auto create = [&]
+    {
+        tili::RestoreTarget(path);
+        const bool wantsVectors = width == 0 && height == 0 && bands == 0;
+        return wantsVectors ? tili::OpenForLayers(path)
+                            : tili::Create(path, width, height, bands, type, options);
+    };
+    return DatasetAt(path, create);
+}
+
+static GDALDataset *CreateCopy(const char *path, GDALDataset *source, int strict,
+                               tili::StringList options, GDALProgressFunc progress, void *data)
+{
+    const auto copy = [&]
+    {
+        tili::RestoreTarget(path);
+        return tili::CreateCopy(path, source, strict, options, progress, data);
+    };
+    return DatasetAt(source->GetDescription(), copy);
+}
+
+static CPLErr Delete(const char *path)
+{
+    return tili::Guarded(CE_Failure, [&] { return tili::DeleteFiles(path); });
+}
+
+// The keys are spelled out, since GDAL before 3.11 has no names for them.
+static void DeclareUpdates(GDALDriver &driver)
+{
+    driver.SetMetadataItem("DCAP_UPDATE", "YES");
+    driver.SetMetadataItem("DMD_UPDATE_ITEMS",
+                           "GeoTransform SRS GCPs NoData ColorInterpretation RasterValues "
+                           "DatasetMetadata BandMetadata Features LayerMetadata");
+}
 
 void GDALRegister_TILI()
 {
@@ -59,13 +110,15 @@ void GDALRegister_TILI()
                             ("<OpenOptionList>" + tili::RasterOpenOptions() +
                              tili::REGION_OPEN_OPTIONS + "</OpenOptionList>")
                                 .c_str());
-    driver->pfnIdentify = tili::Identify;
-    driver->pfnOpen = [](GDALOpenInfo *info)
-    { return tili::Guarded<GDALDataset *>(nullptr, [&] { return tili::Open(info); }); };
-    driver->pfnCreate = tili::Create;
-    driver->pfnCreateCopy = tili::CreateCopy;
+    DeclareUpdates(*driver);
+    tili::DeclareVectorCapabilities(*driver);
+    driver->pfnIdentify = Identify;
+    driver->pfnOpen = Open;
+    driver->pfnCreate = Create;
+    driver->pfnCreateCopy = CreateCopy;
+    driver->pfnDelete = Delete;
 #if TILI_GDAL_AT_LEAST(3, 8)
-    RefuseVectorTranslation(*driver);
+    driver->pfnGetSubdatasetInfoFunc = tili::SubdatasetInfoOf;
 #endif
     GetGDALDriverManager()->RegisterDriver(driver);
 }

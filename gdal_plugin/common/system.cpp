@@ -1,8 +1,14 @@
 // SPDX-License-Identifier: MIT
 #include "common/system.h"
 
+#include <array>
+#include <cstring>
+
 #ifndef _WIN32
 #include <dlfcn.h>
+#endif
+#if __has_include(<execinfo.h>)
+#include <execinfo.h>
 #endif
 
 namespace tili
@@ -43,5 +49,18 @@ void *LoadedLibrary::Find(const char *symbol) const
 }
 
 #endif
+
+bool IsCalledFrom([[maybe_unused]] const char *function)
+{
+#if __has_include(<execinfo.h>)
+    std::array<void *, 8> frames{};
+    const int count = backtrace(frames.data(), static_cast<int>(frames.size()));
+    for (int i = 0; i < count; i++)
+        if (Dl_info code;
+            dladdr(frames[i], &code) && code.dli_sname && strstr(code.dli_sname, function))
+            return true;
+#endif
+    return false;
+}
 
 } // namespace tili

@@ -42,6 +42,10 @@ class LoadedLibrary
     std::string m_path;
 };
 
+// Whether one of the next few functions up the stack has this in its name. False where the system
+// cannot tell.
+bool IsCalledFrom(const char *function);
+
 } // namespace tili
 
 #endif

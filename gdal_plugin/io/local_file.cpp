@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "io/local_file.h"
 
+#include "cpl_conv.h"
+
 #include <cerrno>
+#include <filesystem>
 
 #ifdef _WIN32
 #include <io.h>
@@ -15,6 +18,38 @@
 
 namespace tili
 {
+
+namespace fs = std::filesystem;
+
+std::string AbsolutePath(const std::string &path)
+{
+    std::error_code failed;
+    const std::string absolute = fs::absolute(fs::u8path(path), failed).u8string();
+    return failed || !CPLIsFilenameRelative(path.c_str()) ? path : absolute;
+}
+
+bool IsSameFile(const std::string &a, const std::string &b)
+{
+    if (a.empty() || STARTS_WITH(a.c_str(), "/vsi") || STARTS_WITH(b.c_str(), "/vsi"))
+        return a == b;
+    std::error_code failed;
+    const auto resolved = [&](const std::string &path)
+    { return fs::weakly_canonical(fs::absolute(fs::u8path(path), failed), failed); };
+    return fs::equivalent(fs::u8path(a), fs::u8path(b), failed) ||
+           (resolved(a) == resolved(b) && !failed);
+}
+
+void RemoveLocalFile(const std::string &path)
+{
+    std::error_code ignored;
+    fs::remove(fs::u8path(path), ignored);
+}
+
+std::string SystemTemporaryFolder()
+{
+    std::error_code ignored;
+    return fs::temp_directory_path(ignored).u8string();
+}
 
 #ifdef _WIN32
 
@@ -37,11 +72,15 @@ bool SyncDescriptor(int descriptor)
     return descriptor < 0 || FlushFileBuffers(HandleOf(descriptor));
 }
 
-bool LockDescriptor(int descriptor, bool waits)
+Locking LockDescriptor(int descriptor, bool waits)
 {
     OVERLAPPED place = LockedPlace();
     const DWORD flags = LOCKFILE_EXCLUSIVE_LOCK | (waits ? 0 : LOCKFILE_FAIL_IMMEDIATELY);
-    return descriptor >= 0 && LockFileEx(HandleOf(descriptor), flags, 0, 1, 0, &place);
+    if (descriptor < 0)
+        return Locking::Unavailable;
+    if (LockFileEx(HandleOf(descriptor), flags, 0, 1, 0, &place))
+        return Locking::Held;
+    return GetLastError() == ERROR_LOCK_VIOLATION ? Locking::Busy : Locking::Unavailable;
 }
 
 void UnlockDescriptor(int descriptor)
@@ -69,12 +108,12 @@ bool SyncDescriptor(int descriptor)
 }
 
 // Unlike the locks of fcntl, these also part two handles of one process.
-bool LockDescriptor(int descriptor, bool waits)
+Locking LockDescriptor(int descriptor, bool waits)
 {
     while (flock(descriptor, LOCK_EX | (waits ? 0 : LOCK_NB)) != 0)
         if (errno != EINTR)
-            return false;
-    return true;
+            return errno == EWOULDBLOCK ? Locking::Busy : Locking::Unavailable;
+    return Locking::Held;
 }
 
 void UnlockDescriptor(int descriptor)

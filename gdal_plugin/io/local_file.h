@@ -9,12 +9,28 @@
 namespace tili
 {
 
+// For a file that is written later, when the working folder may be another.
+std::string AbsolutePath(const std::string &path);
+
+// Whether two names are one file. Either may have been deleted.
+bool IsSameFile(const std::string &a, const std::string &b);
+
+// Both work without GDAL.
+void RemoveLocalFile(const std::string &path);
+std::string SystemTemporaryFolder();
+
 // False on an error, with errno set. Without a descriptor there is nothing to sync.
 bool SyncDescriptor(int descriptor);
 
-// The advisory lock of one open file. False if it has none, or another holds it and `waits` is not
-// set.
-bool LockDescriptor(int descriptor, bool waits);
+enum class Locking
+{
+    Held,
+    Busy, // another holds it, and `waits` is not set
+    Unavailable
+};
+
+// The advisory lock of one open file.
+Locking LockDescriptor(int descriptor, bool waits);
 void UnlockDescriptor(int descriptor);
 
 // Whether the file was deleted or replaced since it was opened, as far as that can be told.

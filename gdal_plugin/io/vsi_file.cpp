@@ -11,6 +11,12 @@
 namespace tili
 {
 
+int DescriptorOf(VSILFILE *file)
+{
+    void *native = file ? VSIFGetNativeFileDescriptorL(file) : nullptr;
+    return native ? static_cast<int>(reinterpret_cast<uintptr_t>(native)) : -1;
+}
+
 std::unique_ptr<VsiFile> VsiFile::Open(const std::string &path, const char *access)
 {
     errno = 0;
@@ -85,12 +91,6 @@ VsiFile::~VsiFile()
 bool VsiFile::MayChange() const
 {
     return Descriptor() >= 0 || STARTS_WITH(m_path.c_str(), "/vsimem/");
-}
-
-int VsiFile::Descriptor() const
-{
-    void *native = m_handle->GetNativeFileDescriptor();
-    return native ? static_cast<int>(reinterpret_cast<uintptr_t>(native)) : -1;
 }
 
 // A seek hands buffered writes to the system first.

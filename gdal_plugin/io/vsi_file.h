@@ -17,6 +17,9 @@ namespace tili
 
 using FileHandle = Owned<VSILFILE, VSIFCloseL>;
 
+// Of a plain local file, or -1.
+int DescriptorOf(VSILFILE *file);
+
 class VsiFile
 {
   public:
@@ -40,8 +43,7 @@ class VsiFile
     // not on a server.
     bool MayChange() const;
 
-    // Of a plain local file, or -1.
-    int Descriptor() const;
+    int Descriptor() const { return DescriptorOf(reinterpret_cast<VSILFILE *>(m_handle)); }
 
     // Updates the size in Io(), which another handle may have changed.
     void MeasureAgain();
