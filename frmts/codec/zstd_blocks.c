@@ -63,6 +63,15 @@ TILI_SPECIALISED unsigned fold_and_classify(uint32_t *restrict folded,
                       : ZERO_CLASS;
 }
 
+/* tili_buffer_extend, without a call where there is room. */
+TILI_SPECIALISED uint8_t *extend(tili_buffer *buffer, size_t size)
+{
+    if (size >= buffer->capacity - buffer->size)
+        return tili_buffer_extend(buffer, size);
+    buffer->size += size;
+    return buffer->data + buffer->size - size;
+}
+
 TILI_SPECIALISED void pack_symbols(uint8_t *restrict packed, const uint8_t *restrict symbols,
                                    size_t count, unsigned bits)
 {
@@ -78,7 +87,7 @@ TILI_SPECIALISED void pack_symbols(uint8_t *restrict packed, const uint8_t *rest
 TILI_SPECIALISED void add_low_bits(tili_buffer *out, const uint32_t *restrict folded, size_t count,
                                    unsigned bits)
 {
-    uint8_t *restrict bytes = tili_buffer_extend(out, count * bits / 8);
+    uint8_t *restrict bytes = extend(out, count * bits / 8);
     unsigned shift = 0;
     for (; bytes && shift + 8 <= bits; shift += 8, bytes += count)
         for (size_t i = 0; i < count; i++)
@@ -91,16 +100,11 @@ TILI_SPECIALISED void add_low_bits(tili_buffer *out, const uint32_t *restrict fo
     pack_symbols(bytes, nibbles, count, 4);
 }
 
-/* Bit i says that byte i of 64 has the value. */
-TILI_SPECIALISED uint64_t find_bytes(const uint8_t *bytes, size_t count, uint8_t value)
+TILI_SPECIALISED void add_byte(tili_buffer *out, uint8_t byte)
 {
-    uint8_t flags[TILI_BLOCK_SIZE] = {0}, any = 0;
-    for (size_t i = 0; i < count; i++)
-        any |= flags[i] = bytes[i] == value;
-    uint64_t found = 0;
-    for (size_t i = 0; any && i < TILI_BLOCK_SIZE; i += 8)
-        found |= (uint64_t)tili_gather_flags(flags + i) << i;
-    return found;
+    uint8_t *at = extend(out, 1);
+    if (at)
+        *at = byte;
 }
 
 TILI_SPECIALISED void add_residuals(tili_block_writer *writer, const uint32_t *residuals,
@@ -108,21 +112,22 @@ TILI_SPECIALISED void add_residuals(tili_block_writer *writer, const uint32_t *r
 {
     uint32_t folded[TILI_BLOCK_SIZE];
     const unsigned class_id = fold_and_classify(folded, residuals, count);
-    tili_put(&writer->classes, (uint8_t)(class_id - writer->last_class), 1);
+    add_byte(&writer->classes, (uint8_t)(class_id - writer->last_class));
     writer->last_class = (uint8_t)class_id;
     if (class_id == ZERO_CLASS)
         return;
     const tili_block_shape shape = shape_of(class_id);
     const uint32_t escape = (1U << shape.symbol_bits) - 1;
     uint8_t symbols[TILI_BLOCK_SIZE];
+    memset(symbols + count, 0, sizeof symbols - count);
     for (size_t i = 0; i < count; i++)
         symbols[i] = (uint8_t)TILI_MIN(folded[i] >> shape.low_bits, escape);
-    for (uint64_t left = find_bytes(symbols, count, (uint8_t)escape); left; left &= left - 1)
+    for (uint64_t left = tili_find_bytes(symbols, (uint8_t)escape); left; left &= left - 1)
         tili_put_leb128(&writer->escapes,
                         (folded[tili_lowest_bit(left)] >> shape.low_bits) - escape);
     if (shape.low_bits)
         add_low_bits(&writer->low_bits, folded, count, shape.low_bits);
-    uint8_t *packed = tili_buffer_extend(&writer->symbols[class_id], count * shape.symbol_bits / 8);
+    uint8_t *packed = extend(&writer->symbols[class_id], count * shape.symbol_bits / 8);
     if (packed && shape.symbol_bits == 2)
         pack_symbols(packed, symbols, count, 2);
     else if (packed && shape.symbol_bits == 4)
@@ -256,6 +261,21 @@ TILI_SPECIALISED void append_low_bits(uint32_t *restrict folded, const uint8_t *
             folded[i] = folded[i] << 8 | bytes[byte * count + i];
 }
 
+TILI_SPECIALISED uint32_t unfold(uint32_t folded)
+{
+    return folded >> 1 ^ (0U - (folded & 1));
+}
+
+/* Most blocks have no low bits, and then all but the escapes can be unfolded as bytes. */
+TILI_SPECIALISED void unfold_symbols(uint32_t *restrict residuals, const uint8_t *restrict symbols,
+                                     size_t count, uint8_t escape, tili_cursor *escapes)
+{
+    for (size_t i = 0; i < count; i++)
+        residuals[i] = (uint32_t)(int8_t)(symbols[i] >> 1 ^ (symbols[i] & 1 ? 0xFF : 0));
+    for (uint64_t left = tili_find_bytes(symbols, escape); left; left &= left - 1)
+        residuals[tili_lowest_bit(left)] = unfold(escape + (uint32_t)tili_get_leb128(escapes));
+}
+
 TILI_SPECIALISED bool next_residuals(tili_block_reader *reader, uint32_t *restrict residuals,
                                      size_t count)
 {
@@ -274,20 +294,26 @@ TILI_SPECIALISED bool next_residuals(tili_block_reader *reader, uint32_t *restri
     if (packed.size == 0 || reader->low_bits.overrun)
         return false;
     uint8_t symbols[TILI_BLOCK_SIZE];
+    memset(symbols + count, 0, sizeof symbols - count);
     if (shape.symbol_bits == 2)
         unpack_symbols(symbols, packed.data, count, 2);
     else if (shape.symbol_bits == 4)
         unpack_symbols(symbols, packed.data, count, 4);
     else
         memcpy(symbols, packed.data, count);
+    const uint8_t escape = (uint8_t)((1U << shape.symbol_bits) - 1);
+    if (shape.low_bits == 0)
+    {
+        unfold_symbols(residuals, symbols, count, escape, &reader->escapes);
+        return !reader->escapes.overrun;
+    }
     for (size_t i = 0; i < count; i++)
         residuals[i] = symbols[i];
-    const uint8_t escape = (uint8_t)((1U << shape.symbol_bits) - 1);
-    for (uint64_t left = find_bytes(symbols, count, escape); left; left &= left - 1)
+    for (uint64_t left = tili_find_bytes(symbols, escape); left; left &= left - 1)
         residuals[tili_lowest_bit(left)] += (uint32_t)tili_get_leb128(&reader->escapes);
     append_low_bits(residuals, low_bits.data, count, shape.low_bits);
     for (size_t i = 0; i < count; i++)
-        residuals[i] = residuals[i] >> 1 ^ (0U - (residuals[i] & 1));
+        residuals[i] = unfold(residuals[i]);
     return !reader->escapes.overrun;
 }
 

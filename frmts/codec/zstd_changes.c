@@ -36,6 +36,13 @@ TILI_SPECIALISED void add_change(change_list *list, size_t position, uint32_t nu
     list->passed = position + 1;
 }
 
+TILI_SPECIALISED void compare(uint8_t *restrict differs, const uint32_t *a, const uint32_t *b,
+                              size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        differs[i] = a[i] != b[i];
+}
+
 TILI_VECTORISED static void add_row(change_list *changes, const uint32_t *row,
                                     const uint32_t *above, size_t width, size_t position)
 {
@@ -47,13 +54,12 @@ TILI_VECTORISED static void add_row(change_list *changes, const uint32_t *row,
     change_list list = *changes;
     for (size_t start = 0; start < width; start += RUN)
     {
-        uint8_t flags[RUN] = {0};
-        for (size_t i = 0; i < TILI_MIN(RUN, width - start); i++)
-            flags[i] = row[start + i] != above[start + i];
-        uint64_t left = 0;
-        for (size_t i = 0; i < RUN; i += 8)
-            left |= (uint64_t)tili_gather_flags(flags + i) << i;
-        for (; left; left &= left - 1)
+        uint8_t differs[RUN] = {0};
+        if (width - start >= RUN) /* a constant count makes the quicker loop */
+            compare(differs, row + start, above + start, RUN);
+        else
+            compare(differs, row + start, above + start, width - start);
+        for (uint64_t left = tili_find_bytes(differs, 1); left; left &= left - 1)
         {
             const size_t x = start + tili_lowest_bit(left);
             add_change(&list, position + x, row[x], x && row[x] == row[x - 1]);

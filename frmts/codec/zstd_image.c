@@ -64,7 +64,8 @@ static void try_list(tili_image_writer *writer, tili_numbers image, tili_buffer 
     static const int LEVEL[] = {1, 3, 6, 9, 9, 12, 12, 15, 15};
     const size_t SAMPLE_PIXELS = 8192,
                  rows = TILI_MIN(image.height, SAMPLE_PIXELS / image.width + 1);
-    const double SAMPLE_MAY_EXCEED = 1.1;
+    /* How much of the best size a quick level may take, for a slow one to be worth trying. */
+    const double promising = writer->effort >= EFFORT_FOR_MODELS ? 1.03 : 0.97;
     if (best->size < image.height)
         return;
     tili_numbers sample = image;
@@ -72,11 +73,11 @@ static void try_list(tili_image_writer *writer, tili_numbers image, tili_buffer 
     sample.height = rows;
     tili_put_list(&writer->packer, sample, 1, begin_trial(writer, TILI_LISTED));
     const double share = (double)rows / (double)image.height;
-    if ((double)writer->trial.size > SAMPLE_MAY_EXCEED * share * (double)best->size)
+    if ((double)writer->trial.size > promising * share * (double)best->size)
         return;
     /* The sample may just have been a quiet part, so a quick level has to confirm it. */
     tili_put_list(&writer->packer, image, 1, begin_trial(writer, TILI_LISTED));
-    if ((double)writer->trial.size > SAMPLE_MAY_EXCEED * (double)best->size)
+    if ((double)writer->trial.size > promising * (double)best->size)
         return;
     tili_put_list(&writer->packer, image, LEVEL[writer->effort - 1],
                   begin_trial(writer, TILI_LISTED));

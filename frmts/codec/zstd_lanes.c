@@ -44,8 +44,8 @@ TILI_SPECIALISED void transpose_quarter(uint32_t *to, size_t to_next_row, const 
         memcpy(to + i * to_next_row, &rows[i], sizeof *rows);
 }
 
-TILI_VECTORISED static void transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
-                                      tili_matrices from_layout, size_t count)
+static void transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
+                      tili_matrices from_layout, size_t count)
 {
     for (size_t matrix = 0; matrix < count; matrix++)
         for (size_t row = 0; row < TILI_LANES; row += 4)
@@ -57,20 +57,54 @@ TILI_VECTORISED static void transpose(uint32_t *to, tili_matrices to_layout, con
                     from_layout.next_row);
 }
 
+#ifdef TILI_FOR_AVX2
+/* The same on two quarters at once, after a first round that exchanges the other two. */
+TILI_FOR_AVX2 static void transpose_with_avx2(uint32_t *to, tili_matrices to_layout,
+                                              const uint32_t *from, tili_matrices from_layout,
+                                              size_t count)
+{
+    for (; count > 0; count--, to += to_layout.next_matrix, from += from_layout.next_matrix)
+    {
+        tili_u32x8 halves[2][4];
+        for (size_t i = 0; i < 4; i++)
+        {
+            const tili_u32x8 upper = *(const tili_u32x8 *)(from + i * from_layout.next_row);
+            const tili_u32x8 lower = *(const tili_u32x8 *)(from + (i + 4) * from_layout.next_row);
+            halves[0][i] = TILI_SHUFFLE8(upper, lower, 0, 1, 2, 3, 8, 9, 10, 11);
+            halves[1][i] = TILI_SHUFFLE8(upper, lower, 4, 5, 6, 7, 12, 13, 14, 15);
+        }
+        for (size_t half = 0; half < 2; half++)
+        {
+            tili_u32x8 a = halves[half][0], b = halves[half][1], c = halves[half][2],
+                       d = halves[half][3];
+            for (int round = 0; round < 2; round++)
+            {
+                const tili_u32x8 ac = TILI_SHUFFLE8(a, c, 2, 10, 3, 11, 6, 14, 7, 15);
+                a = TILI_SHUFFLE8(a, c, 0, 8, 1, 9, 4, 12, 5, 13);
+                c = TILI_SHUFFLE8(b, d, 0, 8, 1, 9, 4, 12, 5, 13);
+                d = TILI_SHUFFLE8(b, d, 2, 10, 3, 11, 6, 14, 7, 15);
+                b = ac;
+            }
+            uint32_t *rows = to + 4 * half * to_layout.next_row;
+            *(tili_u32x8 *)rows = a;
+            *(tili_u32x8 *)(rows + to_layout.next_row) = b;
+            *(tili_u32x8 *)(rows + 2 * to_layout.next_row) = c;
+            *(tili_u32x8 *)(rows + 3 * to_layout.next_row) = d;
+        }
+    }
+}
+#endif
+
 TILI_VECTORISED static void restore_row(uint32_t *row, const uint32_t *sums, size_t width,
                                         tili_recurrence terms)
 {
-    tili_u32x8 west, far_west, sum, residual;
-    memcpy(&west, row - TILI_LANES, sizeof west);
-    memcpy(&far_west, row - 2 * TILI_LANES, sizeof far_west);
-    for (size_t i = 0; i < width * TILI_LANES; i += TILI_LANES)
+    tili_u32x8 *columns = (tili_u32x8 *)row, west = columns[-1], far_west = columns[-2];
+    for (size_t x = 0; x < width; x++)
     {
-        memcpy(&sum, sums + i, sizeof sum);
-        memcpy(&residual, row + i, sizeof residual);
-        sum = sum + far_west * terms.far_west + west * terms.west;
+        const tili_u32x8 sum =
+            ((const tili_u32x8 *)sums)[x] + far_west * terms.far_west + west * terms.west;
         far_west = west;
-        west = west + residual + (tili_u32x8)((tili_i32x8)sum >> (int)terms.shift);
-        memcpy(row + i, &west, sizeof west);
+        columns[x] = west = west + columns[x] + (tili_u32x8)((tili_i32x8)sum >> (int)terms.shift);
     }
 }
 
@@ -82,6 +116,13 @@ TILI_VECTORISED static void restore_row(uint32_t *row, const uint32_t *sums, siz
 void tili_transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
                     tili_matrices from_layout, size_t count)
 {
+#ifdef TILI_FOR_AVX2
+    if (TILI_RUNS_AVX2())
+    {
+        transpose_with_avx2(to, to_layout, from, from_layout, count);
+        return;
+    }
+#endif
     transpose(to, to_layout, from, from_layout, count);
 }
 

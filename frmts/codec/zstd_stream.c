@@ -34,20 +34,6 @@ void tili_put_leb128(tili_buffer *out, uint64_t value)
     tili_put(out, value, 1);
 }
 
-uint64_t tili_get_leb128(tili_cursor *cursor)
-{
-    uint64_t value = 0;
-    for (unsigned shift = 0; shift < 63; shift += 7)
-    {
-        const uint8_t byte = tili_get8(cursor);
-        value |= (uint64_t)(byte & 0x7F) << shift;
-        if (byte < 0x80)
-            return value;
-    }
-    tili_get_span(cursor, UINT64_MAX);
-    return 0;
-}
-
 /* libzstd's lowest level hardly looks for repeats, but it also leaves out Huffman coding unless
  * told otherwise. A libzstd that lacks that parameter gets level 1. */
 static void set_level(ZSTD_CCtx *context, int level)

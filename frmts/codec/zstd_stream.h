@@ -29,7 +29,20 @@ void tili_unpacker_free(tili_unpacker *unpacker);
 void *tili_scratch(tili_buffer *scratch, uint64_t size, tili_buffer *out);
 
 void tili_put_leb128(tili_buffer *out, uint64_t value);
-uint64_t tili_get_leb128(tili_cursor *cursor);
+
+static inline uint64_t tili_get_leb128(tili_cursor *cursor)
+{
+    uint64_t value = 0;
+    for (unsigned shift = 0; shift < 63; shift += 7)
+    {
+        const uint8_t byte = tili_get8(cursor);
+        value |= (uint64_t)(byte & 0x7F) << shift;
+        if (byte < 0x80)
+            return value;
+    }
+    tili_get_span(cursor, UINT64_MAX);
+    return 0;
+}
 
 /* A level for bytes in which a search for repeats would find nothing. */
 #define TILI_HUFFMAN_ONLY 0
