@@ -41,6 +41,13 @@ bool tili_libavcodec_load(void *state);
 bool tili_fail_tile_size(const tili_coding *coding, uint32_t width, uint32_t height,
                          tili_error *err);
 
+/* HEIF has one item type for both kinds of JPEG 2000, and only a tile itself says which it is. This
+ * box in 'j2kH', which all readers skip, tells it without one being read. */
+static inline tili_box tili_htj2k_mark(void)
+{
+    return (tili_box){TILI_4CC("free"), {(const uint8_t *)"HTJ2K", 5}};
+}
+
 static inline tili_colour tili_full_range(uint16_t matrix)
 {
     return (tili_colour){true, 1, 13, matrix, true}; /* sRGB */

@@ -121,6 +121,9 @@ static bool find_format(tili_coding *coding, tili_span sample, const tili_limits
 bool tili_coding_finish(tili_coding *coding, tili_span sample, const tili_limits *limits,
                         tili_error *err)
 {
+    if (coding->compress == TILI_JPEG2000 &&
+        tili_span_equal(tili_find_box(coding->config, "free").payload, tili_htj2k_mark().payload))
+        coding->compress = TILI_HTJ2K;
     const tili_codec *codec = tili_codec_of(coding->compress);
     if (!codec->decoder)
         return tili_fail(err, TILI_UNSUPPORTED, "this build cannot read %s; rebuild it with %s",

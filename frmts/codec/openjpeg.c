@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* JPEG 2000 codestreams with OpenJPEG, whose codec objects serve one image each. */
+/* JPEG 2000 codestreams with OpenJPEG, whose codec objects serve one image each. It also reads the
+ * High-Throughput kind, which OpenJPH writes. */
 #include "codec/backend.h"
 #include "codec/j2k_guard.h"
+#include "codec/openjph.h"
 
 #include <math.h>
 #include <openjpeg.h>
@@ -203,22 +205,24 @@ static double block_error(const OPJ_INT32 *samples, size_t stride, float noise)
 }
 
 /* Deep samples seldom fill their range, so their step follows the tile's own. */
-static double step_scale(const opj_image_comp_t *luma)
+static double step_scale(const tili_picture *picture)
 {
-    OPJ_INT32 low = luma->data[0], high = low;
-    for (size_t i = 0; i < (size_t)luma->w * luma->h; i++)
+    const tili_format format = picture->format;
+    const uint8_t *luma = picture->planes[0].data;
+    const unsigned sign = format.number == TILI_SIGNED ? 0x8000 : 0;
+    unsigned low = UINT16_MAX, high = 0;
+    for (size_t i = 0; format.bytes == 2 && i < (size_t)picture->width * picture->height; i++)
     {
-        low = TILI_MIN(low, luma->data[i]);
-        high = TILI_MAX(high, luma->data[i]);
+        low = TILI_MIN(low, ((const uint16_t *)luma)[i] ^ sign);
+        high = TILI_MAX(high, ((const uint16_t *)luma)[i] ^ sign);
     }
-    return TILI_MAX(1, (high - low) / 255.0);
+    return high > low ? TILI_MAX(1, (high - low) / 255.0) : 1;
 }
 
 /* OpenJPEG takes a PSNR, not a step. One PSNR would spoil smooth tiles and waste bytes on busy
  * ones, so each tile aims at the error that QUALITY's step gives it in the other codecs. */
-static float target_psnr(const opj_image_t *image, const tili_encoding *encoding)
+static float target_psnr(const opj_image_t *image, double step)
 {
-    const double step = tili_quality_step(encoding) * step_scale(image->comps);
     double error = 0, samples = 0;
     for (const opj_image_comp_t *plane = image->comps; plane < image->comps + image->numcomps;
          plane++)
@@ -228,6 +232,11 @@ static float target_psnr(const opj_image_t *image, const tili_encoding *encoding
                                      (float)(step * step / 12));
     const double peak = exp2(image->comps->prec) - 1;
     return (float)(10 * log10(peak * peak / TILI_MAX(error / TILI_MAX(samples, 1), 0.02)));
+}
+
+static unsigned decompositions(const tili_picture *picture)
+{
+    return TILI_MIN(5, tili_highest_bit(TILI_MIN(picture->width, picture->height)) - 1);
 }
 
 static bool encode(void *state, const tili_encoding *encoding, const tili_picture *picture,
@@ -244,13 +253,13 @@ static bool encode(void *state, const tili_encoding *encoding, const tili_pictur
         opj_set_default_encoder_parameters(&parameters);
         parameters.cp_comment = no_comment;
         parameters.tcp_numlayers = 1;
-        parameters.numresolution =
-            TILI_MIN(6, (int)log2(TILI_MIN(picture->width, picture->height)));
+        parameters.numresolution = (int)decompositions(picture) + 1;
         parameters.tcp_mct = (char)(encoding->lossless && picture->format.channels == 3);
         parameters.cp_disto_alloc = encoding->lossless;
         parameters.irreversible = parameters.cp_fixed_quality = !encoding->lossless;
         if (!encoding->lossless)
-            parameters.tcp_distoratio[0] = target_psnr(job.image, encoding);
+            parameters.tcp_distoratio[0] =
+                target_psnr(job.image, tili_quality_step(encoding) * step_scale(picture));
         opj_stream_set_user_data(job.stream, out, NULL);
         opj_stream_set_write_function(job.stream, write_bytes);
         ok = opj_setup_encoder(job.codec, &parameters, job.image) &&
@@ -274,7 +283,27 @@ static bool start(void *state, const tili_encoding *encoding, tili_buffer *confi
         tili_put(config, c + 1, 4);
     }
     tili_end_box(config, box);
+    if (encoding->compress == TILI_HTJ2K)
+        tili_put_box(config, tili_htj2k_mark());
     return tili_buffer_check(config, err);
 }
 
 const tili_encoder_ops tili_openjpeg_encoder = {0, false, start, encode, NULL};
+
+#ifdef TILI_HAVE_OPENJPH
+static bool encode_ht(void *state, const tili_encoding *encoding, const tili_picture *picture,
+                      tili_buffer *out, tili_error *err)
+{
+    (void)state;
+    /* A step of JPEG 2000 has a dead zone twice as wide, so it must be finer for the same error. */
+    const double FINER = 0.75;
+    tili_ht_settings settings = {decompositions(picture),
+                                 encoding->lossless && picture->format.channels == 3, 0};
+    if (!encoding->lossless)
+        settings.step = (float)ldexp(FINER * tili_quality_step(encoding) * step_scale(picture),
+                                     -(int)picture->format.bits);
+    return tili_openjph_encode(picture, settings, out, err);
+}
+
+const tili_encoder_ops tili_openjph_encoder = {0, false, start, encode_ht, NULL};
+#endif

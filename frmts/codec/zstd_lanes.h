@@ -38,14 +38,26 @@ static inline uint32_t tili_prediction(tili_recurrence terms, uint32_t sum, uint
            tili_shift_signed(sum + terms.west * west + terms.far_west * far_west, terms.shift);
 }
 
-/* Turns `width` columns of residuals into values, in place. `sums` has the other terms. The two
- * columns before `row` are its left border. */
-void tili_restore_row(uint32_t *row, const uint32_t *sums, size_t width, tili_recurrence terms);
+/* The other terms: each weight times its row, and what `sums` has of them already. */
+typedef struct tili_products
+{
+    const uint32_t *sums;
+    const uint32_t *const *rows; /* TILI_PRODUCTS of these; those beyond `count` have weight 0 */
+    const uint32_t *weights;
+    unsigned count;
+} tili_products;
+
+#define TILI_PRODUCTS 8
+
+/* Turns the residuals in the columns from `first` up to `end` into numbers, in place. The two
+ * columns before `row` are its left border. `known.sums` may be NULL. */
+void tili_restore_row(uint32_t *row, size_t first, size_t end, tili_products known,
+                      tili_recurrence terms);
 
 /* The same in standard C, for compilers without vector types and for the test that compares. */
 void tili_transpose_plainly(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
                             tili_matrices from_layout, size_t count);
-void tili_restore_row_plainly(uint32_t *row, const uint32_t *sums, size_t width,
+void tili_restore_row_plainly(uint32_t *row, size_t first, size_t end, tili_products known,
                               tili_recurrence terms);
 
 #endif
