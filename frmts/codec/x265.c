@@ -34,8 +34,7 @@ static bool needs_large_blocks(const tili_encoding *encoding, uint32_t smallest_
 
 /* Each step costs time and saves bytes at equal PSNR; doc/performance.md has the figures. All but
  * `rd_level` show in the parameter sets, so a change here stops updates of the files written
- * before.
- */
+ * before. */
 static void set_effort(x265_param *param, const tili_encoding *encoding)
 {
     static const struct
@@ -51,7 +50,9 @@ static void set_effort(x265_param *param, const tili_encoding *encoding)
                        : needs_large_blocks(encoding, param->minCUSize)
                            ? 32
                            : STEPS[effort - 1].largest_block;
-    param->tuQTMaxIntraDepth = STEPS[effort - 1].transform_depth;
+    /* Each depth halves the block, and the smallest transform has 4 pixels a side. */
+    param->tuQTMaxIntraDepth =
+        TILI_MIN(STEPS[effort - 1].transform_depth, tili_highest_bit(param->maxCUSize / 4) + 1);
     param->rdLevel = STEPS[effort - 1].rd_level;
     param->bEnableSignHiding = effort >= 3;
     param->maxTUSize = 16;
@@ -101,8 +102,7 @@ static void set_parameters(x265_param *param, const tili_encoding *encoding)
         param->vui.chromaSampleLocTypeBottomField = (int)tili_shift_y(encoding);
 }
 
-/* x265 fills its process-wide tables on first use, without a lock. This is the core's one global.
- */
+/* x265 fills its process-wide tables on first use, without a lock. */
 static x265_encoder *open_encoder(const encoder_state *state)
 {
     static tili_lock lock = TILI_LOCK_INIT;
