@@ -16,12 +16,14 @@
 #if TILI_GNU && defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) &&                \
     !defined(TILI_SANITIZED)
 #define TILI_VECTORISED __attribute__((target_clones("avx2", "default")))
-/* For a function that only suits AVX2, and may be called only if TILI_RUNS_AVX2(). */
-#define TILI_FOR_AVX2 __attribute__((target("avx2")))
-#define TILI_RUNS_AVX2() __builtin_cpu_supports("avx2")
-#define TILI_SHUFFLE8(a, b, ...) __builtin_shuffle(a, b, (tili_u32x8){__VA_ARGS__})
 #else
 #define TILI_VECTORISED
+#endif
+
+/* For a function that only suits AVX2, and may be called only if TILI_RUNS_AVX2(). */
+#if TILI_GNU && defined(__x86_64__) && defined(__linux__)
+#define TILI_FOR_AVX2 __attribute__((target("avx2")))
+#define TILI_RUNS_AVX2() __builtin_cpu_supports("avx2")
 #endif
 
 /* Vector types, for the few loops that a compiler cannot vectorise by itself. */
@@ -32,8 +34,10 @@ typedef uint32_t tili_u32x8 __attribute__((vector_size(32), aligned(4), may_alia
 typedef int32_t tili_i32x8 __attribute__((vector_size(32)));
 #ifdef __clang__
 #define TILI_SHUFFLE4(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#define TILI_SHUFFLE8 TILI_SHUFFLE4
 #else
 #define TILI_SHUFFLE4(a, b, ...) __builtin_shuffle(a, b, (tili_u32x4){__VA_ARGS__})
+#define TILI_SHUFFLE8(a, b, ...) __builtin_shuffle(a, b, (tili_u32x8){__VA_ARGS__})
 #endif
 #endif
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The tiles of COMPRESS=ZSTD, which doc/lossless.md specifies. From the top down:
+/* The tiles of COMPRESS=ZSTD, which doc/zstd.md specifies. From the top down:
  * a tile (here), its planes (zstd_plane), their images (zstd_image), and streams (zstd_stream). */
 #include "codec/backend.h"
 #include "codec/half.h"

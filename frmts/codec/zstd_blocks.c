@@ -10,8 +10,7 @@
 enum
 {
     ZERO_CLASS = 0,
-    GROUP =
-        4, /* a block's count of residuals is filled up to a multiple, so that bytes are whole */
+    GROUP = 4, /* a block has a multiple of so many residuals, so that bytes are whole */
     LONGEST_ESCAPE = 5
 };
 
@@ -41,8 +40,7 @@ static tili_block_shape shape_of(unsigned class_id)
     return (tili_block_shape){8, (uint8_t)(4 * nibbles)};
 }
 
-/* Folds the signs in: 0, -1, 1, -2 become 0, 1, 2, 3. The bits of a float serve as its logarithm.
- */
+/* Folds the signs in: 0, -1, 1, -2 become 0, 1, 2, 3. A float's bits serve as its logarithm. */
 TILI_SPECIALISED unsigned fold_and_classify(uint32_t *restrict folded,
                                             const uint32_t *restrict residuals, size_t count)
 {
@@ -293,14 +291,17 @@ TILI_SPECIALISED bool next_residuals(tili_block_reader *reader, uint32_t *restri
     const tili_span low_bits = tili_get_span(&reader->low_bits, count * shape.low_bits / 8);
     if (packed.size == 0 || reader->low_bits.overrun)
         return false;
-    uint8_t symbols[TILI_BLOCK_SIZE];
-    memset(symbols + count, 0, sizeof symbols - count);
+    uint8_t unpacked[TILI_BLOCK_SIZE];
+    const uint8_t *symbols = unpacked;
+    memset(unpacked + count, 0, sizeof unpacked - count);
     if (shape.symbol_bits == 2)
-        unpack_symbols(symbols, packed.data, count, 2);
+        unpack_symbols(unpacked, packed.data, count, 2);
     else if (shape.symbol_bits == 4)
-        unpack_symbols(symbols, packed.data, count, 4);
+        unpack_symbols(unpacked, packed.data, count, 4);
+    else if (count < TILI_BLOCK_SIZE)
+        memcpy(unpacked, packed.data, count);
     else
-        memcpy(symbols, packed.data, count);
+        symbols = packed.data;
     const uint8_t escape = (uint8_t)((1U << shape.symbol_bits) - 1);
     if (shape.low_bits == 0)
     {

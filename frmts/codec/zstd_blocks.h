@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* Residuals in blocks of 8 x 8. Blocks of like magnitude form a class, and each class is a stream
- * with a Huffman code of its own (doc/lossless.md, "Residuals"). */
+ * with a Huffman code of its own (doc/zstd.md, "Residuals"). */
 #ifndef TILI_CODEC_ZSTD_BLOCKS_H
 #define TILI_CODEC_ZSTD_BLOCKS_H
 

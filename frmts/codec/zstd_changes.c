@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* An image as its changes from the row above (doc/lossless.md, "Changes"). */
+/* An image as its changes from the row above (doc/zstd.md, "Changes"). */
 #include "codec/zstd_image.h"
 
 #include "base/simd.h"

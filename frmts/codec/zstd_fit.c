@@ -58,8 +58,7 @@ TILI_VECTORISED static void gather(const tili_strips *images, const sample *poin
             const uint32_t *west = tili_tap_row(images, (tili_tap){tap.image, 0, -1, 0}, y);
             for (const size_t end = count * y / rows; point < end; point++)
             {
-                phase +=
-                    0x9E3779B9U; /* the golden ratio spreads points evenly, and in no pattern */
+                phase += 0x9E3779B9U; /* the golden ratio spreads points evenly */
                 const size_t at = (size_t)((uint64_t)phase * width >> 32) * TILI_LANES;
                 for (size_t lane = 0; lane < TILI_LANES; lane++)
                     differences[point * TILI_LANES + lane] =

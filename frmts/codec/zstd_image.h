@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* An image of 32-bit numbers, in one of four codings (doc/lossless.md, "Images"). */
+/* An image of 32-bit numbers, in one of four codings (doc/zstd.md, "Images"). */
 #ifndef TILI_CODEC_ZSTD_IMAGE_H
 #define TILI_CODEC_ZSTD_IMAGE_H
 

@@ -15,12 +15,17 @@ void tili_transpose_plainly(uint32_t *to, tili_matrices to_layout, const uint32_
                     from[matrix * from_layout.next_matrix + row * from_layout.next_row + column];
 }
 
-void tili_restore_row_plainly(uint32_t *row, const uint32_t *sums, size_t width,
+void tili_restore_row_plainly(uint32_t *row, size_t first, size_t end, tili_products known,
                               tili_recurrence terms)
 {
     const uint32_t *west = row - TILI_LANES, *far_west = west - TILI_LANES;
-    for (size_t i = 0; i < width * TILI_LANES; i++)
-        row[i] += tili_prediction(terms, sums[i], west[i], far_west[i]);
+    for (size_t i = first * TILI_LANES; i < end * TILI_LANES; i++)
+    {
+        uint32_t sum = known.sums ? known.sums[i] : 0;
+        for (unsigned product = 0; product < known.count; product++)
+            sum += known.weights[product] * known.rows[product][i];
+        row[i] += tili_prediction(terms, sum, west[i], far_west[i]);
+    }
 }
 
 #if TILI_HAS_VECTORS
@@ -95,17 +100,44 @@ TILI_FOR_AVX2 static void transpose_with_avx2(uint32_t *to, tili_matrices to_lay
 }
 #endif
 
-TILI_VECTORISED static void restore_row(uint32_t *row, const uint32_t *sums, size_t width,
-                                        tili_recurrence terms)
+/* Each column waits for the one before, and the known products are worked out meanwhile. */
+TILI_SPECIALISED void restore_columns(tili_u32x8 *columns, size_t first, size_t end,
+                                      tili_products known, unsigned count, tili_recurrence terms)
 {
-    tili_u32x8 *columns = (tili_u32x8 *)row, west = columns[-1], far_west = columns[-2];
-    for (size_t x = 0; x < width; x++)
+    const tili_u32x8 *rows[TILI_PRODUCTS];
+    uint32_t weights[TILI_PRODUCTS];
+    for (unsigned i = 0; i < count; i++)
     {
-        const tili_u32x8 sum =
-            ((const tili_u32x8 *)sums)[x] + far_west * terms.far_west + west * terms.west;
-        far_west = west;
-        columns[x] = west = west + columns[x] + (tili_u32x8)((tili_i32x8)sum >> (int)terms.shift);
+        rows[i] = (const tili_u32x8 *)known.rows[i];
+        weights[i] = known.weights[i];
     }
+    tili_u32x8 west = (columns - 1)[first], far_west = (columns - 2)[first];
+    tili_u32x8 sum = {0};
+    for (size_t x = first; x <= end; x++)
+    {
+        if (x > first)
+        {
+            const tili_i32x8 total = (tili_i32x8)(sum + west * terms.west);
+            far_west = west;
+            columns[x - 1] = west = west + columns[x - 1] + (tili_u32x8)(total >> (int)terms.shift);
+        }
+        if (x == end)
+            break;
+        sum = far_west * terms.far_west + (1U << terms.shift >> 1);
+        if (known.sums)
+            sum += ((const tili_u32x8 *)known.sums)[x];
+        for (unsigned i = 0; i < count; i++)
+            sum += rows[i][x] * weights[i];
+    }
+}
+
+TILI_VECTORISED static void restore_row(uint32_t *row, size_t first, size_t end,
+                                        tili_products known, tili_recurrence terms)
+{
+    if (known.count <= TILI_PRODUCTS / 2)
+        restore_columns((tili_u32x8 *)row, first, end, known, TILI_PRODUCTS / 2, terms);
+    else
+        restore_columns((tili_u32x8 *)row, first, end, known, TILI_PRODUCTS, terms);
 }
 
 #else
@@ -126,7 +158,8 @@ void tili_transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
     transpose(to, to_layout, from, from_layout, count);
 }
 
-void tili_restore_row(uint32_t *row, const uint32_t *sums, size_t width, tili_recurrence terms)
+void tili_restore_row(uint32_t *row, size_t first, size_t end, tili_products known,
+                      tili_recurrence terms)
 {
-    restore_row(row, sums, width, terms);
+    restore_row(row, first, end, known, terms);
 }

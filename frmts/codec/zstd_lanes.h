@@ -34,8 +34,9 @@ static inline uint32_t tili_shift_signed(uint32_t value, unsigned shift)
 static inline uint32_t tili_prediction(tili_recurrence terms, uint32_t sum, uint32_t west,
                                        uint32_t far_west)
 {
-    return west +
-           tili_shift_signed(sum + terms.west * west + terms.far_west * far_west, terms.shift);
+    const uint32_t half = 1U << terms.shift >> 1;
+    return west + tili_shift_signed(half + sum + terms.west * west + terms.far_west * far_west,
+                                    terms.shift);
 }
 
 /* The other terms: each weight times its row, and what `sums` has of them already. */

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* An image of a few different numbers, as answers to "is it the same as this neighbour?" in an
- * adaptive binary arithmetic code (doc/lossless.md, "Modelled"). */
+ * adaptive binary arithmetic code (doc/zstd.md, "Modelled"). */
 #include "codec/zstd_image.h"
 
 #include "base/simd.h"
@@ -16,8 +16,7 @@ enum
     BORDER = 2
 };
 
-/* A counter holds the chance of a yes in its upper 22 bits, and in the rest how often it was used.
- */
+/* A counter holds the chance of a yes in its upper 22 bits, and its uses in the rest. */
 enum
 {
     USE_BITS = 10,

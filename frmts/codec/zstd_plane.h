@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A plane of samples as holes and images of numbers (doc/lossless.md, "Planes"). */
+/* A plane of samples as holes and images of numbers (doc/zstd.md, "Planes"). */
 #ifndef TILI_CODEC_ZSTD_PLANE_H
 #define TILI_CODEC_ZSTD_PLANE_H
 

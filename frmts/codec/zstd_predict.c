@@ -90,62 +90,55 @@ static void set_right_border(const job *work, size_t y)
         memcpy(last + column * TILI_LANES, last, sizeof work->starts);
 }
 
-enum
+/* The terms of one row's predictions. */
+typedef struct row_terms
 {
-    TAPS_AT_ONCE = 8
-};
+    tili_recurrence recurrence;
+    const uint32_t *rows[TILI_MAX_TAPS + TILI_PRODUCTS];
+    uint32_t weights[TILI_MAX_TAPS + TILI_PRODUCTS]; /* 0 from `count` on */
+    unsigned count;
+} row_terms;
 
-TILI_SPECIALISED void add_products(uint32_t *restrict sums, size_t size,
-                                   const uint32_t *const *rows, const uint32_t *weights,
-                                   unsigned count, bool is_first, uint32_t start)
+static void begin_row(const job *work, size_t y, row_terms *terms)
+{
+    const tili_taps *taps = y ? &work->predictor.rest : &work->predictor.top;
+    *terms = (row_terms){.recurrence.shift = work->predictor.shift};
+    for (const tili_tap *tap = taps->at; tap < taps->at + taps->count; tap++)
+        if (tap->image == 0 && tap->up == 0)
+            *(tap->right == -1 ? &terms->recurrence.west : &terms->recurrence.far_west) +=
+                (uint32_t)tap->weight;
+        else
+        {
+            terms->rows[terms->count] = tili_tap_row(work->images, *tap, y);
+            terms->weights[terms->count++] = (uint32_t)tap->weight;
+        }
+    for (unsigned i = terms->count; i < terms->count + TILI_PRODUCTS; i++)
+        terms->rows[i] = tili_strip_row(work->images, y);
+    set_left_border(work, y);
+}
+
+TILI_SPECIALISED void add_products(uint32_t *restrict sums, size_t size, const row_terms *terms,
+                                   unsigned first, unsigned count)
 {
     for (size_t i = 0; i < size; i++)
     {
-        uint32_t sum = is_first ? start : sums[i];
-        for (unsigned tap = 0; tap < count; tap++)
-            sum += weights[tap] * rows[tap][i];
+        uint32_t sum = first ? sums[i] : 0;
+        for (size_t tap = 0; tap < count; tap++)
+            sum += (terms->weights + first)[tap] * (terms->rows + first)[tap][i];
         sums[i] = sum;
     }
 }
 
-/* There are TAPS_AT_ONCE rows beyond `count`, of weight 0. */
+/* Of the first `count` terms: all, or a multiple of TILI_PRODUCTS. */
 TILI_VECTORISED static void sum_products(uint32_t *restrict sums, size_t size,
-                                         const uint32_t *const *rows, const uint32_t *weights,
-                                         unsigned count, uint32_t start)
+                                         const row_terms *terms, unsigned count)
 {
-    if (count <= TAPS_AT_ONCE / 2)
-        add_products(sums, size, rows, weights, TAPS_AT_ONCE / 2, true, start);
+    if (count <= TILI_PRODUCTS / 2)
+        add_products(sums, size, terms, 0, TILI_PRODUCTS / 2);
     else
-        add_products(sums, size, rows, weights, TAPS_AT_ONCE, true, start);
-    for (unsigned done = TAPS_AT_ONCE; done < count; done += TAPS_AT_ONCE)
-        if (count - done <= TAPS_AT_ONCE / 2)
-            add_products(sums, size, rows + done, weights + done, TAPS_AT_ONCE / 2, false, 0);
-        else
-            add_products(sums, size, rows + done, weights + done, TAPS_AT_ONCE, false, 0);
-}
-
-/* Sums the terms that are known before the row is, and returns the others. */
-static tili_recurrence begin_row(const job *work, size_t y)
-{
-    const tili_taps *taps = y ? &work->predictor.rest : &work->predictor.top;
-    tili_recurrence terms = {.shift = work->predictor.shift};
-    const uint32_t *rows[TILI_MAX_TAPS + TAPS_AT_ONCE];
-    uint32_t weights[TILI_MAX_TAPS + TAPS_AT_ONCE] = {0};
-    unsigned count = 0;
-    for (const tili_tap *tap = taps->at; tap < taps->at + taps->count; tap++)
-        if (tap->image == 0 && tap->up == 0)
-            *(tap->right == -1 ? &terms.west : &terms.far_west) += (uint32_t)tap->weight;
-        else
-        {
-            rows[count] = tili_tap_row(work->images, *tap, y);
-            weights[count++] = (uint32_t)tap->weight;
-        }
-    for (unsigned i = count; i < count + TAPS_AT_ONCE; i++)
-        rows[i] = tili_strip_row(work->images, y);
-    set_left_border(work, y);
-    sum_products(work->sums, work->width * TILI_LANES, rows, weights, count,
-                 1U << terms.shift >> 1);
-    return terms;
+        add_products(sums, size, terms, 0, TILI_PRODUCTS);
+    for (unsigned done = TILI_PRODUCTS; done < count; done += TILI_PRODUCTS)
+        add_products(sums, size, terms, done, TILI_PRODUCTS);
 }
 
 /* Which residuals of a block are coded. `y` is its top row in the whole image. */
@@ -252,13 +245,15 @@ static void predict_band(const job *work, size_t top, tili_block_writer *blocks)
     for (size_t y = top; y < top + TILI_BLOCK_SIDE; y++)
     {
         uint32_t *row = tili_strip_row(work->images, y);
-        const tili_recurrence terms = begin_row(work, y);
+        row_terms terms;
+        begin_row(work, y, &terms);
+        sum_products(work->sums, size, &terms, terms.count);
         if (work->holes && mark_holes(work, y))
         {
-            fill_holes(row, work->sums, work->spare, size, terms);
+            fill_holes(row, work->sums, work->spare, size, terms.recurrence);
             set_right_border(work, y);
         }
-        subtract_predictions(work->sums, row, size, terms);
+        subtract_predictions(work->sums, row, size, terms.recurrence);
         tili_transpose(work->band + (y - top) * TILI_BLOCK_SIDE, work->band_layout, work->sums,
                        AS_LANES, work->blocks_across);
     }
@@ -338,6 +333,32 @@ static bool get_taps(tili_cursor *cursor, unsigned earlier, size_t most_up, tili
     return true;
 }
 
+/* Leaves each strip's row in `spare`. It goes in pieces that stay in the nearest cache. */
+static void restore_row(const job *work, size_t y, tili_matrices as_rows)
+{
+    const size_t PIECE_BLOCKS = 8;
+    uint32_t *row = tili_strip_row(work->images, y);
+    const uint32_t *residuals = work->band + y % TILI_BLOCK_SIDE * TILI_BLOCK_SIDE;
+    row_terms terms;
+    begin_row(work, y, &terms);
+    const unsigned early = terms.count ? (terms.count - 1) / TILI_PRODUCTS * TILI_PRODUCTS : 0;
+    if (early)
+        sum_products(work->sums, work->width * TILI_LANES, &terms, early);
+    const tili_products known = {early ? work->sums : NULL, terms.rows + early,
+                                 terms.weights + early, terms.count - early};
+    for (size_t block = 0; block < work->blocks_across; block += PIECE_BLOCKS)
+    {
+        const size_t blocks = TILI_MIN(PIECE_BLOCKS, work->blocks_across - block),
+                     x = block * TILI_BLOCK_SIDE;
+        tili_transpose(row + x * TILI_LANES, AS_LANES, residuals + block * TILI_BLOCK_SIZE,
+                       work->band_layout, blocks);
+        tili_restore_row(row, x, TILI_MIN(x + blocks * TILI_BLOCK_SIDE, work->width), known,
+                         terms.recurrence);
+        tili_transpose(work->spare + x, as_rows, row + x * TILI_LANES, AS_LANES, blocks);
+    }
+    set_right_border(work, y);
+}
+
 static bool restore_band(const job *work, size_t top, tili_block_reader *blocks,
                          const tili_row_sink *sink)
 {
@@ -350,14 +371,9 @@ static bool restore_band(const job *work, size_t top, tili_block_reader *blocks,
     const tili_matrices as_rows = {work->blocks_across * TILI_BLOCK_SIDE + SKEW, TILI_BLOCK_SIDE};
     for (size_t y = top; y < top + TILI_BLOCK_SIDE; y++)
     {
-        uint32_t *row = tili_strip_row(work->images, y);
-        tili_transpose(row, AS_LANES, work->band + (y - top) * TILI_BLOCK_SIDE, work->band_layout,
-                       work->blocks_across);
-        tili_restore_row(row, work->sums, work->width, begin_row(work, y));
-        set_right_border(work, y);
-        tili_transpose(work->sums, as_rows, row, AS_LANES, work->blocks_across);
+        restore_row(work, y, as_rows);
         for (size_t strip = 0; strip < TILI_LANES && strip * height + y < work->height; strip++)
-            sink->take(sink, strip * height + y, work->sums + strip * as_rows.next_row);
+            sink->take(sink, strip * height + y, work->spare + strip * as_rows.next_row);
     }
     return true;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The predicted coding of an image (doc/lossless.md, "Predicted"). */
+/* The predicted coding of an image (doc/zstd.md, "Predicted"). */
 #ifndef TILI_CODEC_ZSTD_PREDICT_H
 #define TILI_CODEC_ZSTD_PREDICT_H
 

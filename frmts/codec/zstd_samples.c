@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Each loop is written once, and compiled for each type by a switch that makes the type constant.
- */
+/* Each loop is written once, and compiled for each type by a macro that makes it a constant. */
 #include "codec/zstd_samples.h"
 
 #include "base/simd.h"
@@ -11,44 +10,28 @@
 #include <math.h>
 
 /* Runs `statement` with a constant `BYTES`, or a constant `TYPE`. */
+// clang-format off
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a statement
 #define WITH_BYTES(bytes, statement)                                                               \
-    switch (bytes)                                                                                 \
+    do                                                                                             \
     {                                                                                              \
-        case 1:                                                                                    \
-        {                                                                                          \
-            const unsigned BYTES = 1;                                                              \
-            statement;                                                                             \
-        }                                                                                          \
-        break;                                                                                     \
-        case 2:                                                                                    \
-        {                                                                                          \
-            const unsigned BYTES = 2;                                                              \
-            statement;                                                                             \
-        }                                                                                          \
-        break;                                                                                     \
-        case 4:                                                                                    \
-        {                                                                                          \
-            const unsigned BYTES = 4;                                                              \
-            statement;                                                                             \
-        }                                                                                          \
-        break;                                                                                     \
-        default:                                                                                   \
-        {                                                                                          \
-            const unsigned BYTES = 8;                                                              \
-            statement;                                                                             \
-        }                                                                                          \
-        break;                                                                                     \
-    }
+        if ((bytes) == 1)      { const unsigned BYTES = 1; statement; }                            \
+        else if ((bytes) == 2) { const unsigned BYTES = 2; statement; }                            \
+        else if ((bytes) == 4) { const unsigned BYTES = 4; statement; }                            \
+        else                   { const unsigned BYTES = 8; statement; }                            \
+    } while (0)
 #define WITH_NUMBER(type, NUMBER, statement)                                                       \
-    WITH_BYTES((type).bytes, const tili_sample_type TYPE = ((tili_sample_type){BYTES, NUMBER});    \
-               statement)
+    WITH_BYTES((type).bytes,                                                                       \
+               const tili_sample_type TYPE = ((tili_sample_type){BYTES, NUMBER}); statement)
 #define WITH_TYPE(type, statement)                                                                 \
-    if ((type).number == TILI_FLOAT)                                                               \
-        WITH_NUMBER(type, TILI_FLOAT, statement)                                                   \
-    else if ((type).number == TILI_SIGNED)                                                         \
-        WITH_NUMBER(type, TILI_SIGNED, statement)                                                  \
-    else                                                                                           \
-        WITH_NUMBER(type, TILI_UNSIGNED, statement)
+    do                                                                                             \
+    {                                                                                              \
+        if ((type).number == TILI_FLOAT)       WITH_NUMBER(type, TILI_FLOAT, statement);           \
+        else if ((type).number == TILI_SIGNED) WITH_NUMBER(type, TILI_SIGNED, statement);          \
+        else                                   WITH_NUMBER(type, TILI_UNSIGNED, statement);        \
+    } while (0)
+// NOLINTEND(bugprone-macro-parentheses)
+// clang-format on
 
 #define AT(type, samples, i) (((type *)(samples))[i])
 
@@ -214,22 +197,24 @@ static tili_sample_type type_of_word(tili_word word)
 }
 
 TILI_VECTORISED uint32_t tili_words_in_use(const uint8_t *samples, const uint8_t *holes,
-                                           size_t count, tili_word word){
+                                           size_t count, tili_word word)
+{
     WITH_BYTES(word.type.bytes,
-               return words_in_use(samples, holes, count, BYTES, word.is_low_half))}
+               return words_in_use(samples, holes, count, BYTES, word.is_low_half));
+}
 
 TILI_VECTORISED void tili_words_to_numbers(const uint8_t *samples, uint32_t *numbers, size_t count,
                                            tili_word word)
 {
     const tili_sample_type type = type_of_word(word);
-    WITH_TYPE(type, words_to_numbers(samples, numbers, count, TYPE, word))
+    WITH_TYPE(type, words_to_numbers(samples, numbers, count, TYPE, word));
 }
 
 TILI_VECTORISED void tili_numbers_to_words(const uint32_t *numbers, uint8_t *samples, size_t count,
                                            tili_word word)
 {
     const tili_sample_type type = type_of_word(word);
-    WITH_TYPE(type, numbers_to_words(numbers, samples, count, TYPE, word))
+    WITH_TYPE(type, numbers_to_words(numbers, samples, count, TYPE, word));
 }
 
 /* ---- Scales ---- */
@@ -297,18 +282,19 @@ TILI_VECTORISED bool tili_values_to_numbers(const uint8_t *samples, uint32_t *nu
     if (scale.divisor != 1)
         WITH_NUMBER(
             type, TILI_FLOAT,
-            return values_to_numbers(samples, numbers, holes, count, TYPE, scale, true, tolerance))
+            return values_to_numbers(samples, numbers, holes, count, TYPE, scale, true, tolerance));
     WITH_TYPE(type, return values_to_numbers(samples, numbers, holes, count, TYPE, scale, false,
-                                             tolerance))
+                                             tolerance));
 }
 
 TILI_VECTORISED void tili_numbers_to_values(const uint32_t *numbers, uint8_t *samples, size_t count,
                                             tili_sample_type type, tili_scale scale)
 {
     if (scale.divisor != 1)
-        WITH_NUMBER(type, TILI_FLOAT, numbers_to_values(numbers, samples, count, TYPE, scale, true))
+        WITH_NUMBER(type, TILI_FLOAT,
+                    numbers_to_values(numbers, samples, count, TYPE, scale, true));
     else
-        WITH_TYPE(type, numbers_to_values(numbers, samples, count, TYPE, scale, false))
+        WITH_TYPE(type, numbers_to_values(numbers, samples, count, TYPE, scale, false));
 }
 
 /* ---- Holes ---- */
@@ -333,8 +319,10 @@ TILI_SPECIALISED bool find_nodata(const uint8_t *restrict samples, uint8_t *rest
 }
 
 TILI_VECTORISED bool tili_find_nodata(const uint8_t *samples, uint8_t *holes, size_t count,
-                                      tili_sample_type type, const uint8_t *nodata){
-    WITH_TYPE(type, return find_nodata(samples, holes, count, TYPE, nodata))}
+                                      tili_sample_type type, const uint8_t *nodata)
+{
+    WITH_TYPE(type, return find_nodata(samples, holes, count, TYPE, nodata));
+}
 
 TILI_SPECIALISED size_t sort_holes(const uint8_t *restrict samples, uint8_t *restrict holes,
                                    size_t count, unsigned bytes, uint64_t common)
@@ -350,8 +338,10 @@ TILI_SPECIALISED size_t sort_holes(const uint8_t *restrict samples, uint8_t *res
 }
 
 TILI_VECTORISED size_t tili_sort_holes(const uint8_t *samples, uint8_t *holes, size_t count,
-                                       unsigned bytes, uint64_t common){
-    WITH_BYTES(bytes, return sort_holes(samples, holes, count, BYTES, common))}
+                                       unsigned bytes, uint64_t common)
+{
+    WITH_BYTES(bytes, return sort_holes(samples, holes, count, BYTES, common));
+}
 
 TILI_SPECIALISED void fill_common_holes(uint8_t *restrict samples, const uint8_t *restrict holes,
                                         size_t count, unsigned bytes, uint64_t common)
@@ -367,5 +357,5 @@ TILI_SPECIALISED void fill_common_holes(uint8_t *restrict samples, const uint8_t
 TILI_VECTORISED void tili_fill_common_holes(uint8_t *samples, const uint8_t *holes, size_t count,
                                             unsigned bytes, uint64_t common)
 {
-    WITH_BYTES(bytes, fill_common_holes(samples, holes, count, BYTES, common))
+    WITH_BYTES(bytes, fill_common_holes(samples, holes, count, BYTES, common));
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Rows of samples of any type to and from 32-bit numbers (doc/lossless.md, "Planes"). */
+/* Rows of samples of any type to and from 32-bit numbers (doc/zstd.md, "Planes"). */
 #ifndef TILI_CODEC_ZSTD_SAMPLES_H
 #define TILI_CODEC_ZSTD_SAMPLES_H
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The smallest parts of a ZSTD tile: varints, streams and lists (doc/lossless.md, "Notation"). */
+/* The smallest parts of a ZSTD tile: varints, streams and lists (doc/zstd.md, "Notation"). */
 #ifndef TILI_CODEC_ZSTD_STREAM_H
 #define TILI_CODEC_ZSTD_STREAM_H
 
