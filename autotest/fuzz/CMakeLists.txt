@@ -29,3 +29,8 @@ foreach(name boxes tiles unci regions metadata dataset)
 endforeach()
 target_link_libraries(fuzz_metadata PRIVATE fuzz_host)
 target_link_libraries(fuzz_dataset PRIVATE fuzz_host)
+
+# Its input is no file, so it goes without the mutator.
+add_executable(fuzz_zstd zstd.c target.c ../unit/memory_file.c)
+target_link_libraries(fuzz_zstd PRIVATE tili_core)
+target_link_options(fuzz_zstd PRIVATE -fsanitize=fuzzer)

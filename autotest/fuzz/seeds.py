@@ -3,8 +3,15 @@
 
 import argparse
 import hashlib
+import struct
+import sys
 from collections import Counter
 from pathlib import Path
+
+AUTOTEST = Path(__file__).resolve().parent.parent
+sys.path.append(str(AUTOTEST))
+
+from support import boxes, zstd_decoder  # noqa: E402
 
 MAX_SIZE = 48_000
 # Enough to keep the cases of a parametrised test, but not each of a thousand cuts of one file.
@@ -40,12 +47,37 @@ def collect(tests: Path, seeds: Path) -> Counter[str]:
     return per_target
 
 
+def without_frames(tile: bytes, config: bytes) -> bytes:
+    """The same tile with each stream in its plain form, where a mutation can reach it."""
+    reader = zstd_decoder.Tile(tile, set())
+    reader.planes(config)
+    for size_end, end, plain in reversed(reader.fields.streams):
+        tile = tile[:size_end] + b"\0" + plain + tile[end:]
+    return tile[:-4]
+
+
+def collect_zstd(seeds: Path) -> None:
+    """From the kept files, with the settings that zstd.c reads: as a tile, and as samples."""
+    seeds.mkdir(parents=True, exist_ok=True)
+    for path in (AUTOTEST / "data" / "v2").glob("zstd_*.heif"):
+        heif = boxes.Heif.load(path)
+        tiling = boxes.read_tili(heif, heif.primary_item)
+        [tile], config = tiling.tiles, tiling.find("uncC")
+        channels, _, last_bit, number = struct.unpack_from(">8xIHBB", config)
+        form = [number, (last_bit // 8).bit_length(), channels - 1]
+        form += [side // 2 - 1 for side in tiling.tile]
+        samples = zstd_decoder.decode_tile(tile, config, tiling.tile, set()).tobytes()
+        (seeds / path.stem).write_bytes(bytes([*form, 0, 0]) + without_frames(tile, config))
+        (seeds / f"{path.stem}_samples").write_bytes(bytes([*form, 7, 0]) + samples[:4096])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tests", type=Path, help="the folder given to pytest as --basetemp")
     parser.add_argument("seeds", type=Path)
     arguments = parser.parse_args()
     counts = collect(arguments.tests, arguments.seeds)
+    collect_zstd(arguments.seeds / "zstd")
     print("Seeds:", dict(counts))
     if missing := set(MARKS) - set(counts):
         parser.error(f"the tests left no seeds for {sorted(missing)}")

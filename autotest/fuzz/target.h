@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What the fuzz targets share. The input of each is a whole file. */
+/* What the fuzz targets share. The input of all but `zstd` is a whole file. */
 #ifndef TILI_AUTOTEST_TARGET_H
 #define TILI_AUTOTEST_TARGET_H
 
