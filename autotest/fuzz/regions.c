@@ -3,6 +3,7 @@
 #include "heif/parse.h"
 #include "image/pyramid.h"
 #include "region/copy.h"
+#include "region/feature_check.h"
 #include "region/feature_writer.h"
 #include "region/track.h"
 #include "target.h"
@@ -104,6 +105,8 @@ static void read_features(const tili_catalogue *catalogue)
     for (size_t i = 0; features && i < TILI_MIN(features->layer_count, MAX_VISITS); i++)
         for (size_t r = 0; r < TILI_MIN(features->layers[i].run_count, MAX_VISITS); r++)
             read_run(features, &features->layers[i], &features->layers[i].runs[r]);
+    if (features)
+        tili_check_features(features, IGNORED);
     if (features && features->layer_count)
         edit_layer(features, features->layers, image);
     tili_features_destroy(features);

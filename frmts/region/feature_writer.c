@@ -92,7 +92,8 @@ static bool plan_old_layer(saver *s, tili_feature_layer *old, tili_error *err)
     }
     planned_layer *layer = TILI_APPEND(s->layers, s->layer_count, err);
     if (layer)
-        *layer = (planned_layer){.key = old->key, .old = old, .edit = edit, .packed_schema = schema};
+        *layer =
+            (planned_layer){.key = old->key, .old = old, .edit = edit, .packed_schema = schema};
     return layer != NULL;
 }
 
@@ -315,23 +316,29 @@ static bool fill_new_item(saver *s, tili_item *item, tili_error *err)
 }
 
 /* After an update they lie outside it: libheif loads such an item whole, so it must not reach over
- * all that was appended between two saves. */
+ * all that was appended between two saves. It has one extent, since ffmpeg refuses a file with
+ * more.
+ */
 static bool refill_item(saver *s, tili_item *item, tili_error *err)
 {
     const tili_page_sink sink = s->pages.sink;
     tili_page page;
-    if (!tili_write_page(&s->pages, &s->directory, &page, err))
-        return false;
-    tili_buffer header = {0};
+    tili_span stored;
     tili_range range;
-    put_header(&header, page, 0 - page.address);
+    if (!tili_pack_page(&s->pages, &s->directory, &page, &stored, err) ||
+        !sink.append(sink.context, (tili_span){stored.data, 0}, &range, err))
+        return false;
+    tili_buffer data = {0};
+    put_header(&data, page, s->pages.origin - (range.offset + TILI_FEATURES_HEADER_SIZE));
+    tili_put_bytes(&data, stored.data, stored.size);
+    range.size = data.size;
+    tili_put(&data, tili_page_crc(tili_buffer_span(&data)), 4); /* it follows each item's data */
     tili_empty_item(item);
-    const bool ok =
-        tili_buffer_check(&header, err) &&
-        sink.append(sink.context, tili_buffer_span(&header), &range, err) &&
-        tili_add_extent(item, range, err) &&
-        tili_add_extent(item, (tili_range){s->pages.origin + page.address, page.stored_size}, err);
-    tili_buffer_free(&header);
+    tili_range appended;
+    const bool ok = tili_buffer_check(&data, err) &&
+                    sink.append(sink.context, tili_buffer_span(&data), &appended, err) &&
+                    tili_add_extent(item, range, err);
+    tili_buffer_free(&data);
     return ok;
 }
 

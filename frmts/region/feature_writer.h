@@ -21,8 +21,8 @@ typedef struct tili_layer_save
     tili_layer_edit *edits;
     size_t edit_count;
 
-    tili_heif *heif; /* the model to change, which is not that of `old` */
-    uint32_t image;  /* the item that new items describe */
+    tili_heif *heif;     /* the model to change, which is not that of `old` */
+    uint32_t image;      /* the item that new items describe */
     tili_page_sink sink; /* zero for a new file */
 
     /* Results. */

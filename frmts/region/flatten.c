@@ -42,8 +42,8 @@ static void put_sweep(walk *w, tili_point centre, double direction, tili_point f
     if (end < start)
         end += STEPS_PER_TURN;
     for (int i = (int)floor(start) + 1; i < end; i++)
-        put_point(w, (tili_point){centre.x + radius * cos(i * step),
-                                  centre.y + radius * sin(i * step)});
+        put_point(
+            w, (tili_point){centre.x + radius * cos(i * step), centre.y + radius * sin(i * step)});
     put_point(w, to);
 }
 

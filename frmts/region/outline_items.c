@@ -21,6 +21,34 @@ enum
     MIN_PARTITION_SIZE = 4
 };
 
+tili_outline_item tili_get_outline_item(tili_cursor *cursor, uint32_t id)
+{
+    tili_outline_item item = {.id = id, .count = tili_get8(cursor)};
+    item.bounds.left = (double)tili_get_signed_varint(cursor);
+    item.bounds.top = (double)tili_get_signed_varint(cursor);
+    item.bounds.right = (double)tili_get_signed_varint(cursor);
+    item.bounds.bottom = (double)tili_get_signed_varint(cursor);
+    item.crc = tili_get32(cursor);
+    item.owners = tili_get_page(cursor);
+    return item;
+}
+
+static void put_edge(tili_buffer *out, double edge)
+{
+    tili_put_signed_varint(out, (int64_t)TILI_CLAMP(edge, INT32_MIN, INT32_MAX));
+}
+
+void tili_put_outline_item(tili_buffer *out, const tili_outline_item *item)
+{
+    tili_put(out, item->count, 1);
+    put_edge(out, item->bounds.left);
+    put_edge(out, item->bounds.top);
+    put_edge(out, item->bounds.right);
+    put_edge(out, item->bounds.bottom);
+    tili_put(out, item->crc, 4);
+    tili_put_page(out, item->owners);
+}
+
 bool tili_is_outline_item(const tili_outline_model *model, uint32_t id)
 {
     const tili_item *item = tili_find_item(model->heif, id);

@@ -15,6 +15,10 @@ typedef struct tili_outline_item
     tili_page owners;
 } tili_outline_item;
 
+/* An entry of the table of outlines. It has neither the ID nor the label. */
+tili_outline_item tili_get_outline_item(tili_cursor *cursor, uint32_t id);
+void tili_put_outline_item(tili_buffer *out, const tili_outline_item *item);
+
 /* Changes a model so that it does not grow with the number of saves. Set the first three. */
 typedef struct tili_outline_model
 {

@@ -78,11 +78,6 @@ static bool recall_label(tili_outlines *o, tili_outline_item *item, tili_error *
     return true;
 }
 
-static double get_edge(tili_cursor *cursor)
-{
-    return (double)tili_get_signed_varint(cursor);
-}
-
 static bool load_items(tili_outlines *o, tili_error *err)
 {
     const tili_features *old = o->model.old;
@@ -95,14 +90,7 @@ static bool load_items(tili_outlines *o, tili_error *err)
         tili_outline_item *item = TILI_APPEND(o->items, o->item_count, err);
         if (!item)
             return false;
-        item->id = old->outline_ids[i];
-        item->count = tili_get8(&cursor);
-        item->bounds.left = get_edge(&cursor);
-        item->bounds.top = get_edge(&cursor);
-        item->bounds.right = get_edge(&cursor);
-        item->bounds.bottom = get_edge(&cursor);
-        item->crc = tili_get32(&cursor);
-        item->owners = tili_get_page(&cursor);
+        *item = tili_get_outline_item(&cursor, old->outline_ids[i]);
         if (cursor.overrun || !tili_is_outline_item(&o->model, item->id) ||
             !recall_label(o, item, err))
             return false;
@@ -373,27 +361,13 @@ static bool store_pool(tili_outlines *o, tili_page_writer *pages, tili_error *er
     return ok;
 }
 
-static void put_edge(tili_buffer *out, double edge)
-{
-    tili_put_signed_varint(out, (int64_t)TILI_CLAMP(edge, INT32_MIN, INT32_MAX));
-}
-
 static bool put_table(tili_outlines *o, tili_page_writer *pages, tili_buffer *directory,
                       tili_error *err)
 {
     tili_buffer *table = &o->scratch;
     table->size = 0;
     for (size_t i = 0; i < o->item_count; i++)
-    {
-        const tili_outline_item *item = &o->items[i];
-        tili_put(table, item->count, 1);
-        put_edge(table, item->bounds.left);
-        put_edge(table, item->bounds.top);
-        put_edge(table, item->bounds.right);
-        put_edge(table, item->bounds.bottom);
-        tili_put(table, item->crc, 4);
-        tili_put_page(table, item->owners);
-    }
+        tili_put_outline_item(table, &o->items[i]);
     tili_page page;
     if (!tili_write_page(pages, table, &page, err))
         return false;

@@ -37,7 +37,7 @@ bool tili_read_page(const tili_page_reader *reader, tili_page page, const char *
 bool tili_locate_page(const tili_page_reader *reader, tili_page page, tili_range_list *ranges,
                       tili_error *err);
 
-/* Appends to a file that is being updated. */
+/* Appends to a file that is being updated. Appending no bytes tells where the next will go. */
 typedef struct tili_page_sink
 {
     void *context;

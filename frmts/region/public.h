@@ -5,6 +5,7 @@
 
 #include "region/copy.h"
 #include "region/draw.h"
+#include "region/feature_check.h"
 #include "region/feature_writer.h"
 #include "region/flatten.h"
 #include "region/track.h"

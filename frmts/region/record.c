@@ -149,7 +149,8 @@ static void pack_path(void *context, tili_path path)
     {
         tili_span extras;
         const tili_point point = tili_next_point(&path, &extras);
-        const double x = rint(point.x * TILI_STEPS_PER_PIXEL), y = rint(point.y * TILI_STEPS_PER_PIXEL);
+        const double x = rint(point.x * TILI_STEPS_PER_PIXEL),
+                     y = rint(point.y * TILI_STEPS_PER_PIXEL);
         p->out_of_range = p->out_of_range || !(fabs(x) <= MAX_STEPS && fabs(y) <= MAX_STEPS);
         if (p->out_of_range)
             return;
@@ -161,8 +162,7 @@ static void pack_path(void *context, tili_path path)
     }
 }
 
-bool tili_pack_geometry(tili_span wkb, const tili_limits *limits, tili_buffer *out,
-                        tili_error *err)
+bool tili_pack_geometry(tili_span wkb, const tili_limits *limits, tili_buffer *out, tili_error *err)
 {
     packer p = {.out = out};
     const tili_wkb_visitor visitor = {&p, pack_header, pack_path};
@@ -329,7 +329,8 @@ static void spell_date(tili_cursor *cursor, tili_value_text *room)
         parts[i] = (int16_t)part.integer;
     }
     if (is_date && tili_get_value(cursor).kind == TILI_VALUE_REAL && parts[1] != 0)
-        (void)snprintf(room->text, sizeof room->text, "%04d/%02d/%02d", parts[0], parts[1], parts[2]);
+        (void)snprintf(room->text, sizeof room->text, "%04d/%02d/%02d", parts[0], parts[1],
+                       parts[2]);
 }
 
 const char *tili_value_as_text(tili_span values, uint32_t slot, tili_value_text *room)

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* The numbers, geometries and attribute values of our feature item; doc/regions-format.md has the format.
+/* The numbers, geometries and attribute values of our feature item; doc/regions-format.md has the
+ * format.
  */
 #ifndef TILI_REGION_RECORD_H
 #define TILI_REGION_RECORD_H

@@ -71,8 +71,9 @@ static bool parse_index(const tili_page_reader *pages, tili_cursor cursor, tili_
                         tili_error *err)
 {
     const size_t count = tili_get_count(&cursor, SMALLEST_INDEX_ENTRY);
-    tili_index_entry *index =
-        check_array(pages, count, sizeof *index, err) ? tili_alloc(count, sizeof *index, err) : NULL;
+    tili_index_entry *index = check_array(pages, count, sizeof *index, err)
+                                  ? tili_alloc(count, sizeof *index, err)
+                                  : NULL;
     uint64_t id = (uint64_t)run->first_id;
     bool ok = index != NULL;
     for (size_t i = 0; ok && i < count; i++)
@@ -188,8 +189,8 @@ static bool locate_block(listing *l, const tili_run *run, size_t block, tili_err
 static bool read_block(listing *l, const tili_run *run, size_t block, tili_error *err)
 {
     l->total += run->blocks[block].count;
-    return tili_read_page(l->pages, run->blocks[block].page, "block of features",
-                          &l->list->records, err);
+    return tili_read_page(l->pages, run->blocks[block].page, "block of features", &l->list->records,
+                          err);
 }
 
 static bool parse_block(listing *l, const tili_run *run, size_t block, tili_error *err)
@@ -259,9 +260,10 @@ bool tili_list_runs(const tili_page_reader *pages, tili_run *runs, size_t count,
     listing l = {.pages = pages, .window = window, .list = list};
     free(list->at);
     list->count = list->records.size = 0;
-    bool ok = !io->prefetch ||
-              (for_wanted_blocks(&l, runs, count, locate_block, err) &&
-               (l.ranges.count == 0 || io->prefetch(io->context, l.ranges.at, l.ranges.count, err)));
+    bool ok =
+        !io->prefetch ||
+        (for_wanted_blocks(&l, runs, count, locate_block, err) &&
+         (l.ranges.count == 0 || io->prefetch(io->context, l.ranges.at, l.ranges.count, err)));
     free(l.ranges.at);
     ok = ok && for_wanted_blocks(&l, runs, count, read_block, err) &&
          check_array(pages, l.total, sizeof(tili_span), err);

@@ -217,9 +217,9 @@ static bool rebuild(run_writer *w, tili_run *runs, size_t run_count, tili_change
                     tili_error *err)
 {
     tili_feature_list old = {0};
-    bool ok = run_count == 0 ||
-              (tili_list_runs(&w->features->pages, runs, run_count, NULL, &old, err) &&
-               make_ids_unique(w, &old, err));
+    bool ok =
+        run_count == 0 || (tili_list_runs(&w->features->pages, runs, run_count, NULL, &old, err) &&
+                           make_ids_unique(w, &old, err));
     tili_feature *merged = ok ? tili_alloc(old.count + changes.count, sizeof *merged, err) : NULL;
     size_t count = 0, kept = 0;
     for (size_t i = 0; merged && i < changes.count; i++)
@@ -258,9 +258,9 @@ static bool patch_block(run_writer *w, const tili_run *run, size_t number, tili_
     for (uint64_t i = 0; ok && i < old->count; i++)
     {
         const tili_feature feature = tili_get_feature(&cursor, TILI_FEATURES_VERSION);
-        ok = cursor.overrun ? tili_fail_damaged("list of features", err)
-                            : tili_find_change(changes, feature.id) ||
-                                  put_measured_record(w, &feature, err);
+        ok = cursor.overrun
+                 ? tili_fail_damaged("list of features", err)
+                 : tili_find_change(changes, feature.id) || put_measured_record(w, &feature, err);
     }
     tili_buffer_free(&content);
     for (size_t i = 0; ok && i < changes.count; i++)
@@ -359,8 +359,10 @@ bool tili_write_runs(tili_features *features, tili_feature_layer *old, tili_chan
                      int64_t last_id, tili_page_writer *pages, tili_buffer *directory,
                      tili_error *err)
 {
-    run_writer w = {
-        .features = features, .pages = pages, .flattener.limits = pages->limits, .last_id = last_id};
+    run_writer w = {.features = features,
+                    .pages = pages,
+                    .flattener.limits = pages->limits,
+                    .last_id = last_id};
     const bool ok = write_layer(&w, old, changes, err) && tili_buffer_check(&w.runs, err);
     tili_put_signed_varint(directory, w.last_id);
     tili_put_varint(directory, w.run_count);

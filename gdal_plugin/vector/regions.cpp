@@ -23,6 +23,15 @@ bool OpenRegionLayers(Dataset &dataset, CSLConstList list)
     return options.has_value();
 }
 
+bool VerifyLayers(Dataset &dataset)
+{
+    Annotations annotations(dataset.Source());
+    tili_error err{};
+    return (annotations.Load(true, &err) &&
+            tili_check_features(annotations.features.get(), &err)) ||
+           Report(err, annotations.path);
+}
+
 bool HoldNewLayers(LayerHolder &dataset)
 {
     const auto limits = ConfiguredLimits();
@@ -134,7 +143,8 @@ class RegionCopy
     static const LayerSet *EditableLayersOf(GDALDataset &dataset)
     {
         const auto *holder = dynamic_cast<const LayerHolder *>(&dataset);
-        const auto *layers = holder ? dynamic_cast<const LayerSet *>(holder->HeldLayers()) : nullptr;
+        const auto *layers =
+            holder ? dynamic_cast<const LayerSet *>(holder->HeldLayers()) : nullptr;
         return layers && layers->IsWritable() ? layers : nullptr;
     }
 
@@ -192,8 +202,8 @@ class RegionCopy
                std::max(whole.right - m_target.width, whole.bottom - m_target.height) > ROUNDING;
     }
 
-    // A warp would not leave rectangles, ellipses and masks what they are, so other writers' regions
-    // then become a layer of ours.
+    // A warp would not leave rectangles, ellipses and masks what they are, so other writers'
+    // regions then become a layer of ours.
     bool AddRegionsOf(Dataset &origin)
     {
         m_target.is_cut = IsCut(origin);
@@ -209,10 +219,10 @@ class RegionCopy
         const tili_features &features = *annotations->features;
         m_maxItems = features.max_outline_items;
         const LayerSet *edited = EditableLayersOf(origin);
-        if (!AddDrafts(annotations, edited ? edited->SettledDrafts()
-                                           : std::vector<LayerDraft>(
-                                                 features.layers,
-                                                 features.layers + features.layer_count)))
+        if (!AddDrafts(annotations,
+                       edited ? edited->SettledDrafts()
+                              : std::vector<LayerDraft>(features.layers,
+                                                        features.layers + features.layer_count)))
             return false;
         const Layers items =
             m_warp ? OpenItemLayers(annotations, {m_target.map, nullptr}, {}) : Layers();
@@ -273,8 +283,9 @@ bool AddRegions(GDALDataset &source, CSLConstList list, tili_heif &heif, uint32_
 bool AddWarpedRegions(GDALDataset &source, GDALDataset &warped, CSLConstList list, tili_heif &heif,
                       uint32_t image)
 {
-    const Owned<void, GDALDestroyGenImgProjTransformer> transformer(GDALCreateGenImgProjTransformer2(
-        GDALDataset::ToHandle(&source), GDALDataset::ToHandle(&warped), nullptr));
+    const Owned<void, GDALDestroyGenImgProjTransformer> transformer(
+        GDALCreateGenImgProjTransformer2(GDALDataset::ToHandle(&source),
+                                         GDALDataset::ToHandle(&warped), nullptr));
     const auto warp = [&](tili_point &point)
     {
         const MutedErrors muted;

@@ -17,6 +17,9 @@ void DeclareVectorCapabilities(GDALDriver &driver);
 // Gives a dataset the layers of its file. It fails only on a bad option; damage is a warning.
 bool OpenRegionLayers(Dataset &dataset, CSLConstList list);
 
+// Checks all that the layers are stored in against its checksums. False after an error.
+bool VerifyLayers(Dataset &dataset);
+
 // Lets a dataset from Create take layers, which AddRegions will find. False after an error.
 bool HoldNewLayers(LayerHolder &dataset);
 
