@@ -4,6 +4,7 @@
 import importlib.util
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 from osgeo import gdal, ogr
 from PIL import Image
-from support import UTM_TRANSFORM, crs, raster, run, write
+from support import UTM_TRANSFORM, crs, open_tili, raster, run, write
 
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("qgis"), reason="needs PyQGIS")
 
@@ -36,11 +37,17 @@ def write_boxes(path):
     dataset = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
     for name, (left, top, right, bottom) in BOXES.items():
         layer = dataset.CreateLayer(name, crs("EPSG:32611"), ogr.wkbPolygon)
+        layer.CreateField(ogr.FieldDefn("label", ogr.OFTString))
         ring = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
         points = ("{} {}".format(*gdal.ApplyGeoTransform(UTM_TRANSFORM, *p)) for p in ring)
         feature = ogr.Feature(layer.GetLayerDefn())
         feature.SetGeometry(ogr.CreateGeometryFromWkt(f"POLYGON (({','.join(points)}))"))
         layer.CreateFeature(feature)
+
+
+def run_probe(name, path):
+    private = {"QT_QPA_PLATFORM": "offscreen", "HOME": path.parent, "XDG_RUNTIME_DIR": path.parent}
+    return run(sys.executable, Path(__file__).with_name(name), path, env=os.environ | private)
 
 
 @pytest.fixture(scope="module")
@@ -55,9 +62,7 @@ def seen(tmp_path_factory):
     write_boxes(folder / "boxes.gpkg")
     options = {"BLOCKSIZE": 256, "OVERVIEWS": "FORCE_USE_EXISTING"}
     write(folder / "ortho.heif", source, REGIONS=folder / "boxes.gpkg", **options)
-    private = {"QT_QPA_PLATFORM": "offscreen", "HOME": folder, "XDG_RUNTIME_DIR": folder}
-    probe = Path(__file__).with_name("qgis_probe.py")
-    run(sys.executable, probe, folder / "ortho.heif", env=os.environ | private)
+    run_probe("qgis_probe.py", folder / "ortho.heif")
     return folder
 
 
@@ -91,3 +96,25 @@ def test_zoomed_out_it_draws_from_the_overviews(seen):
 @pytest.mark.parametrize("name", BOXES)
 def test_regions_cover_their_pixels(seen, name):
     assert ((drawing(seen, name)[0] > 127) == painted(name)).all()
+
+
+@pytest.fixture(scope="module")
+def edited(seen):
+    """The report of an editing session, with what QGIS printed."""
+    shutil.copy(seen / "ortho.heif", seen / "edited.heif")
+    printed = run_probe("qgis_edit_probe.py", seen / "edited.heif").stderr
+    return json.loads((seen / "edits.json").read_text()) | {"printed": printed}
+
+
+def test_edits_are_saved_while_the_raster_is_loaded(edited):
+    """The box of 400 x 160 m gains a triangle by its moved corner."""
+    expected = [[1, "changed", None, 400 * 160 + 100 * 160 / 2], [2, "drawn", 12.5, 100 * 100 / 2]]
+    assert all(edited["steps"]) and edited["pixel"] == 200
+    assert edited["shown"] == edited["reopened"] == expected
+    assert "ERROR" not in edited["printed"]
+
+
+def test_save_as_builds_internal_pyramids(seen, edited):
+    saved = open_tili(seen / "saved.heif")
+    assert edited["save_as"] == 0 and saved.GetRasterBand(1).GetOverviewCount() == 3
+    assert (saved.ReadAsArray() == pixels()).all()

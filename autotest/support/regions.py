@@ -151,3 +151,39 @@ def outlines_of(layer):
         for path in paths(feature.GetGeometryRef()) if feature.GetGeometryRef() else []:
             corners = frozenset((round(16 * x), round(16 * y)) for x, y in path)
             yield feature["label"] or layer.GetName(), layer.GetName(), corners
+
+
+def edit(path, **options):
+    return open_tili(path, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_UPDATE, **options)
+
+
+def new_layer(dataset, name="things", srs=None, options=()):
+    layer = dataset.CreateLayer(name, srs, options=list(options))
+    layer.CreateField(ogr.FieldDefn("label", ogr.OFTString))
+    return layer
+
+
+def add(layer, wkt, label="a", number=-1, srs=None):
+    feature, geometry = ogr.Feature(layer.GetLayerDefn()), ogr.CreateGeometryFromWkt(wkt)
+    geometry.AssignSpatialReference(srs)
+    feature.SetGeometry(geometry)
+    feature.SetFID(number)
+    feature["label"] = label
+    layer.CreateFeature(feature)
+    return feature.GetFID()
+
+
+def relabel(layer, number, label):
+    feature = layer.GetFeature(number)
+    feature["label"] = label
+    layer.SetFeature(feature)
+
+
+def labels(path, name=0):
+    return {feature.GetFID(): feature["label"] for feature in features(path, name)}
+
+
+def outlines_follow(path):
+    dataset = open_tili(path, gdal.OF_VECTOR, REGIONS_CRS="PIXEL")
+    layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
+    return standard_outlines(path) == Counter(o for layer in layers for o in outlines_of(layer))

@@ -3,7 +3,6 @@
 
 import json
 import shutil
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +12,18 @@ from support import config, crs, gdal_warnings, open_tili, raster, write
 from support.boxes import Heif, split
 from support.regions import (
     POINT,
+    add,
     annotate,
     blank,
+    edit,
     features,
     label_of,
+    labels,
     layer_names,
-    outlines_of,
+    new_layer,
+    outlines_follow,
     region,
+    relabel,
     rgan,
     save_layer,
     shapes,
@@ -29,42 +33,6 @@ from support.regions import (
 
 BLANK = np.zeros((200, 300), np.uint8)
 DATA = Path(__file__).parent.parent / "data"
-
-
-def edit(path, **options):
-    return open_tili(path, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_UPDATE, **options)
-
-
-def new_layer(dataset, name="things", srs=None, options=()):
-    layer = dataset.CreateLayer(name, srs, options=list(options))
-    layer.CreateField(ogr.FieldDefn("label", ogr.OFTString))
-    return layer
-
-
-def add(layer, wkt, label="a", number=-1, srs=None):
-    feature, geometry = ogr.Feature(layer.GetLayerDefn()), ogr.CreateGeometryFromWkt(wkt)
-    geometry.AssignSpatialReference(srs)
-    feature.SetGeometry(geometry)
-    feature.SetFID(number)
-    feature["label"] = label
-    layer.CreateFeature(feature)
-    return feature.GetFID()
-
-
-def relabel(layer, number, label):
-    feature = layer.GetFeature(number)
-    feature["label"] = label
-    layer.SetFeature(feature)
-
-
-def labels(path, name=0):
-    return {feature.GetFID(): feature["label"] for feature in features(path, name)}
-
-
-def outlines_follow(path):
-    dataset = open_tili(path, gdal.OF_VECTOR, REGIONS_CRS="PIXEL")
-    layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
-    return standard_outlines(path) == Counter(o for layer in layers for o in outlines_of(layer))
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "raster/layer_holder.h"
 
+#include <algorithm>
+
 namespace tili
 {
 
@@ -12,6 +14,19 @@ int LayerHolder::GetLayerCount() TILI_CONST_SINCE_3_12
 TILI_CONST_SINCE_3_12 OGRLayer *LayerHolder::GetLayer(int index) TILI_CONST_SINCE_3_12
 {
     return index >= 0 && index < GetLayerCount() ? m_store->Visible()[index] : nullptr;
+}
+
+void LayerHolder::PoseAsNew()
+{
+    m_posesAsNew = true;
+    if (m_store)
+        m_earlierLayers = m_store->Visible();
+}
+
+OGRLayer *LayerHolder::GetLayerByName(const char *name)
+{
+    OGRLayer *layer = PamHolder::GetLayerByName(name);
+    return std::count(m_earlierLayers.begin(), m_earlierLayers.end(), layer) ? nullptr : layer;
 }
 
 int LayerHolder::TestCapability(const char *capability) TILI_CONST_SINCE_3_12
@@ -28,8 +43,8 @@ int LayerHolder::TestCapability(const char *capability) TILI_CONST_SINCE_3_12
 
 bool LayerHolder::CheckHoldsLayers() const
 {
-    return m_store ||
-           Refuse("%s is open as a raster alone; open it with GDAL_OF_VECTOR too", GetDescription());
+    return m_store || Refuse("%s is open as a raster alone; open it with GDAL_OF_VECTOR too",
+                             GetDescription());
 }
 
 template <typename Work>
@@ -43,9 +58,9 @@ OGRLayer *LayerHolder::NewLayer(const char *name, const OGRGeomFieldDefn *column
 {
     if (column && column->GetType() == wkbNone)
         column = nullptr;
-    return CheckHoldsLayers()
-               ? Guarded<OGRLayer *>(nullptr, [&] { return m_store->Create(name, column, options); })
-               : nullptr;
+    return CheckHoldsLayers() ? Guarded<OGRLayer *>(
+                                    nullptr, [&] { return m_store->Create(name, column, options); })
+                              : nullptr;
 }
 
 OGRErr LayerHolder::DeleteLayer(int index)
@@ -96,7 +111,7 @@ CPLErr LayerHolder::SetGeoTransform(TransformIn transform)
 
 CPLErr LayerHolder::SetMetadata(StringList metadata, const char *domain)
 {
-    return m_keepsMetadata ? CE_None : PamHolder::SetMetadata(metadata, domain);
+    return m_posesAsNew ? CE_None : PamHolder::SetMetadata(metadata, domain);
 }
 
 } // namespace tili

@@ -45,6 +45,7 @@ class LayerHolder : public PamHolder
   public:
     int GetLayerCount() TILI_CONST_SINCE_3_12 override;
     TILI_CONST_SINCE_3_12 OGRLayer *GetLayer(int index) TILI_CONST_SINCE_3_12 override;
+    OGRLayer *GetLayerByName(const char *name) override;
     int TestCapability(const char *capability) TILI_CONST_SINCE_3_12 override;
     OGRErr DeleteLayer(int index) override;
     OGRErr StartTransaction(int force) override;
@@ -54,8 +55,11 @@ class LayerHolder : public PamHolder
     CPLErr SetGeoTransform(TransformIn transform) override;
     CPLErr SetMetadata(StringList metadata, const char *domain = "") override;
 
-    // For a caller that takes the image for a new vector dataset, and copies metadata over it.
-    void KeepMetadata() { m_keepsMetadata = true; }
+    // For a caller that takes the image for a new vector dataset. ogr2ogr would copy metadata over
+    // the image's, and append unasked to a layer that it finds by name.
+    void PoseAsNew();
+
+    void KeepMetadata() { PoseAsNew(); }
 
     void HoldLayers(std::unique_ptr<LayerStore> store) { m_store = std::move(store); }
 
@@ -105,7 +109,8 @@ class LayerHolder : public PamHolder
     CPLErr MoveLayers(CPLErr status);
 
     std::unique_ptr<LayerStore> m_store;
-    bool m_keepsMetadata = false;
+    bool m_posesAsNew = false;
+    std::vector<OGRLayer *> m_earlierLayers; // those it had when it began to pose
 };
 
 } // namespace tili

@@ -29,8 +29,8 @@ const Placement *FeatureLayer::PlacementFor(const OGRSpatialReference *crs)
 {
     const bool isReadBack = crs && crs == GetSpatialRef();
     const OGRSpatialReference *from = m_rules.view.inPixels || isReadBack ? nullptr
-                                      : m_rules.overridesCrs || !crs     ? m_rules.crs.get()
-                                                                         : crs;
+                                      : m_rules.overridesCrs || !crs      ? m_rules.crs.get()
+                                                                          : crs;
     if (m_placement &&
         (from == m_placedCrs.get() || (from && m_placedCrs && from->IsSame(m_placedCrs.get()))))
         return &*m_placement;

@@ -86,10 +86,9 @@ int FeatureLayer::TestCapability(const char *capability) TILI_CONST_SINCE_3_12
          {OLCFastSpatialFilter, OLCCurveGeometries, OLCMeasuredGeometries, OLCZGeometries})
         if (EQUAL(capability, reading))
             return TRUE;
-    for (const char *writing :
-         {OLCSequentialWrite, OLCRandomWrite, OLCUpsertFeature, "UpdateFeature", OLCDeleteFeature,
-          OLCCreateField, OLCDeleteField, OLCReorderFields, OLCAlterFieldDefn, OLCRename,
-          OLCTransactions})
+    for (const char *writing : {OLCSequentialWrite, OLCRandomWrite, OLCUpsertFeature,
+                                "UpdateFeature", OLCDeleteFeature, OLCCreateField, OLCDeleteField,
+                                OLCReorderFields, OLCAlterFieldDefn, OLCRename, OLCTransactions})
         if (EQUAL(capability, writing))
             return m_owner != nullptr;
     return RegionLayer::TestCapability(capability);
@@ -164,7 +163,8 @@ bool FeatureLayer::PeekStored(const tili_feature *&next)
             m_next++;
     }
     next = m_next < m_listed.count ? &m_listed.at[m_next] : nullptr;
-    return Source().features || Refuse("%s: its layers can no longer be read", Source().path.c_str());
+    return Source().features ||
+           Refuse("%s: its layers can no longer be read", Source().path.c_str());
 }
 
 OGRFeatureUniquePtr FeatureLayer::Next()

@@ -23,7 +23,7 @@ using NewField = OGRFieldDefn;
 struct WriteRules
 {
     View view;
-    CrsReference crs;       // of geometries that name none; null for the layer's own coordinates
+    CrsReference crs;          // of geometries that name none; null for the layer's own coordinates
     bool overridesCrs = false; // `crs` holds for those that name one too
     std::string label, encoding; // empty unless an option gave them
 };

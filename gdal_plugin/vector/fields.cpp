@@ -35,7 +35,8 @@ tili_field DescribeField(const OGRFieldDefn &field)
             static_cast<uint32_t>(field.GetWidth()),
             static_cast<uint32_t>(field.GetPrecision()),
             (field.IsNullable() ? 0U : unsigned{TILI_FIELD_NOT_NULL}) |
-                (field.IsUnique() ? unsigned{TILI_FIELD_UNIQUE} : 0U), 0};
+                (field.IsUnique() ? unsigned{TILI_FIELD_UNIQUE} : 0U),
+            0};
 }
 
 void AddFieldTo(OGRFeatureDefn &definition, const tili_field &field)
@@ -231,7 +232,8 @@ static bool PutField(tili_buffer &out, OGRFieldType type, const OGRField &field,
     return true;
 }
 
-bool PackValues(const OGRFeature &feature, const FieldSlots &slots, TextDecoder &decoder, tili_buffer &out)
+bool PackValues(const OGRFeature &feature, const FieldSlots &slots, TextDecoder &decoder,
+                tili_buffer &out)
 {
     out.size = 0;
     for (uint32_t slot = 0; slot < slots.Count(); slot++)

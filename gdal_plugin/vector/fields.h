@@ -73,7 +73,8 @@ class TextDecoder
 };
 
 // Replaces the content of `out`. False after an error.
-bool PackValues(const OGRFeature &feature, const FieldSlots &slots, TextDecoder &decoder, tili_buffer &out);
+bool PackValues(const OGRFeature &feature, const FieldSlots &slots, TextDecoder &decoder,
+                tili_buffer &out);
 
 // False if they are damaged.
 bool UnpackValues(tili_span values, const FieldSlots &slots, OGRFeature &feature);

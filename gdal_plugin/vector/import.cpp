@@ -25,7 +25,8 @@ bool RegionImport::Describe(OGRLayer &layer, OGRwkbGeometryType type)
     for (int i = 0; i < source.GetFieldCount(); i++)
     {
         OGRFieldDefn field(source.GetFieldDefn(i));
-        const char *name = m_decoder.Decode(source.GetFieldDefn(i)->GetNameRef(), "the name of a field");
+        const char *name =
+            m_decoder.Decode(source.GetFieldDefn(i)->GetNameRef(), "the name of a field");
         if (!name)
             return false;
         field.SetName(name);
@@ -104,9 +105,8 @@ bool RegionImport::ReportTally(const Tally &tally, Outside outside) const
                               " features cannot be reprojected to the image and are left out",
                               tally.unplaced));
     if (tally.outside && outside == Outside::WARN)
-        Warn(
-            name,
-            CPLSPrintf(CPL_FRMT_GIB " of " CPL_FRMT_GIB " features lie wholly outside the image%s",
+        Warn(name, CPLSPrintf(
+                       CPL_FRMT_GIB " of " CPL_FRMT_GIB " features lie wholly outside the image%s",
                        tally.outside, tally.stored,
                        tally.outside == tally.stored ? "; check the CRS, or set REGIONS_CRS" : ""));
     return true;

@@ -10,7 +10,8 @@ namespace tili
 std::string UnusedName(const std::string &name, const std::vector<std::string> &taken)
 {
     std::string candidate = name;
-    const auto isIt = [&](const std::string &each) { return EQUAL(each.c_str(), candidate.c_str()); };
+    const auto isIt = [&](const std::string &each)
+    { return EQUAL(each.c_str(), candidate.c_str()); };
     for (int number = 2; std::any_of(taken.begin(), taken.end(), isIt); number++)
         candidate = name + "_" + std::to_string(number);
     return candidate;
@@ -141,8 +142,8 @@ OGRFeatureUniquePtr RegionLayer::NewFeature(GIntBig id) const
 std::unique_ptr<OGRGeometry> RegionLayer::GeometryOf(const tili_buffer &wkb, tili_error *err) const
 {
     OGRGeometry *geometry = nullptr;
-    if (OGRGeometryFactory::createFromWkb(wkb.data, m_crs.get(),
-                                          &geometry, wkb.size, wkbVariantIso) != OGRERR_NONE)
+    if (OGRGeometryFactory::createFromWkb(wkb.data, m_crs.get(), &geometry, wkb.size,
+                                          wkbVariantIso) != OGRERR_NONE)
         tili_error_set(err, TILI_DAMAGED, "a geometry is damaged");
     return std::unique_ptr<OGRGeometry>(geometry);
 }

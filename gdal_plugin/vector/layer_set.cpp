@@ -47,8 +47,8 @@ void LayerSet::ListVisible()
 FeatureLayer &LayerSet::AddLayer(LayerDraft draft, WriteRules rules)
 {
     const Frame frame = rules.view.FrameOn(m_image);
-    m_own.push_back(std::make_unique<FeatureLayer>(m_source, std::move(draft), frame,
-                                                   m_isWritable ? this : nullptr, std::move(rules)));
+    m_own.push_back(std::make_unique<FeatureLayer>(
+        m_source, std::move(draft), frame, m_isWritable ? this : nullptr, std::move(rules)));
     return *m_own.back();
 }
 
@@ -109,7 +109,8 @@ bool LayerSet::CheckLayerName(const char *name, const OGRLayer *self) const
     { return layer != self && EQUAL(layer->GetName(), name); };
     return std::none_of(m_visible.begin(), m_visible.end(), hasName) ||
            Refuse("%s has a layer %s already%s", m_source->path.c_str(), name,
-                  self ? "" : "; the layer creation option OVERWRITE=YES replaces it");
+                  self ? ""
+                       : "; replace it with -lco OVERWRITE=YES, or add to it with ogr2ogr -append");
 }
 
 // Whatever we write, we must be able to read.
@@ -149,9 +150,11 @@ bool LayerSet::BeginEdit()
 
 bool LayerSet::Save()
 {
-    if (m_source->file && !HasUnsavedEdits())
-        return true;
-    return StatusOf([&] { return m_image.FlushCache(false); }) == CE_None && !HasUnsavedEdits();
+    if (!m_source->file)
+        return StatusOf([&] { return m_image.FlushCache(false); }) == CE_None;
+    if (HasUnsavedEdits())
+        m_image.FlushCache(false);
+    return !HasUnsavedEdits();
 }
 
 bool LayerSet::ParseRules(const char *name, const OGRGeomFieldDefn *column, CSLConstList options,
@@ -252,8 +255,7 @@ bool LayerSet::CommitTransaction()
         m_image.MarkPamDirty();
     if (!m_source->file || Guarded(false, [&] { return Save(); }))
         return true;
-    if (HasUnsavedEdits())
-        m_beforeTransaction = std::move(before);
+    m_beforeTransaction = std::move(before);
     return false;
 }
 
@@ -302,10 +304,9 @@ bool LayerSet::StoreEdits(tili_updater *updater, tili_error *err)
     m_lastSave = {};
     m_lastSave.old = now.features.get();
     m_lastSave.heif = tili_updater_model(updater);
-    m_lastSave.sink = {updater, [](void *context, tili_span bytes, tili_range *range, tili_error *e) {
-                           return tili_updater_append(static_cast<tili_updater *>(context), bytes,
-                                                      range, e);
-                       }};
+    m_lastSave.sink = {
+        updater, [](void *context, tili_span bytes, tili_range *range, tili_error *e)
+        { return tili_updater_append(static_cast<tili_updater *>(context), bytes, range, e); }};
     if (!tili_heif_index(m_lastSave.heif, err))
         return false;
     m_lastSave.image = tili_metadata_holder(m_lastSave.heif, m_source->file->ImageId());

@@ -60,7 +60,8 @@ class LayerSet final : public LayerStore
     RegionOpenOptions m_options;
     bool m_isWritable = false;
 
-    // A deleted layer stays here, since a rollback may bring it back and a caller may still hold it.
+    // A deleted layer stays here, since a rollback may bring it back and a caller may still hold
+    // it.
     std::vector<std::unique_ptr<FeatureLayer>> m_own;
     Layers m_items, m_tracks;
     std::vector<OGRLayer *> m_visible;

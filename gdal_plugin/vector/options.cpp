@@ -143,8 +143,8 @@ std::optional<RegionCreationOptions> ParseRegionCreationOptions(CSLConstList lis
     options.dataset = CSLFetchNameValue(list, "REGIONS");
     options.layers.Assign(CSLTokenizeString2(CSLFetchNameValueDef(list, "REGIONS_LAYERS", ""), ",",
                                              CSLT_HONOURSTRINGS | CSLT_STRIPLEADSPACES));
-    bool ok = GetLayerOptions(list, options) &&
-              GetCount(list, "REGIONS_MAX_ITEMS", 0, options.maxItems);
+    bool ok =
+        GetLayerOptions(list, options) && GetCount(list, "REGIONS_MAX_ITEMS", 0, options.maxItems);
     for (const char *name : {"REGIONS_CRS", "REGIONS_LAYERS", "REGIONS_FLIP_Y", "REGIONS_ENCODING"})
         ok = ok && (options.dataset || !CSLFetchNameValue(list, name) ||
                     Refuse("%s has no meaning without REGIONS", name));

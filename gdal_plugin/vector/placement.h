@@ -20,7 +20,7 @@ struct Placement
     tili_affine toPixels = tili_scaling(1, 1);
     std::optional<tili_point> turn; // 360 degrees east in pixels, if the image's CRS is geographic
     tili_bounds image{};            // what a turn aims at
-    PointMap onward;                // from the image's pixels to those that are stored; may be empty
+    PointMap onward; // from the image's pixels to those that are stored; may be empty
 
     // False, without an error, if the geometry cannot be reprojected.
     bool Move(OGRGeometry &geometry) const;

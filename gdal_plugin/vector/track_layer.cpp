@@ -83,8 +83,8 @@ Layers OpenTrackLayers(const std::shared_ptr<Annotations> &source, const Frame &
     Tracks tracks(new tili_tracks{});
     tili_error err{};
     if (!tili_read_tracks(&source->file->Heif(), &settings, tracks.get(), &err))
-        CPLError(CE_Warning, CPLE_AppDefined, "%s: regions are left out: %s",
-                 source->path.c_str(), err.message);
+        CPLError(CE_Warning, CPLE_AppDefined, "%s: regions are left out: %s", source->path.c_str(),
+                 err.message);
     Layers layers;
     if (tracks->moment_count)
         layers.push_back(std::make_unique<TrackLayer>(source, UnusedName("region_tracks", taken),
