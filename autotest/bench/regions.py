@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 """Measures labelled polygons in a TILI file against the same ones in a GeoPackage.
 
-python3 autotest/bench/regions.py [COUNT ...]
+python3 autotest/bench/regions.py [COUNT ...] [--saves N]
 
 Times are CPU time, the least of several runs in which the two sides alternate.
 """
@@ -9,6 +9,7 @@ Times are CPU time, the least of several runs in which the two sides alternate.
 import argparse
 import os
 import resource
+import shutil
 import struct
 import subprocess
 import sys
@@ -132,6 +133,98 @@ def report_opening(plain: Path, annotated: Path) -> None:
     print(f"  gdalinfo: {ours / base:.2f}x of no regions ({ours * 1e3:.0f} ms)")
 
 
+def child_usage(*command: object) -> tuple[float, float]:
+    """CPU seconds and peak megabytes. GNU time forks, so this process's memory does not count."""
+    words = ["/usr/bin/time", "-f", "%U %S %M", *map(str, command)]
+    result = subprocess.run(words, check=True, capture_output=True, text=True)
+    user, system, kilobytes = map(float, result.stderr.split()[-3:])
+    return user + system, kilobytes / 1000
+
+
+def report_appending(folder: Path, plain: Path, package: Path) -> None:
+    """Into a layer that exists and is empty."""
+    image, peer = folder / "appended.heif", folder / "appended.gpkg"
+    rounds = []
+    for _ in range(3):
+        shutil.copy(plain, image)
+        peer.unlink(missing_ok=True)
+        for target in (image, peer):
+            child_usage("ogr2ogr", "-append", "-where", "0 = 1", target, package)
+        rounds.append([child_usage("ogr2ogr", "-append", each, package) for each in (image, peer)])
+    (ours, our_memory), (theirs, their_memory) = np.min(rounds, axis=0)
+    print(f"  ogr2ogr -append: {ours / theirs:.2f}x of GeoPackage ({ours:.2f} s),", end=" ")
+    print(f"{our_memory:.0f} MB against {their_memory:.0f} MB")
+    query = "SELECT SUM(OGR_GEOM_AREA) FROM crowns"
+    memory = [
+        child_usage("ogrinfo", "-ro", "-dialect", "OGRSQL", "-sql", query, each)[1]
+        for each in (image, peer)
+    ]
+    print(f"  memory of a full scan: {memory[0]:.0f} MB against {memory[1]:.0f} MB")
+
+
+def move_and_relabel(layer: ogr.Layer, number: int) -> None:
+    feature = layer.GetFeature(number)
+    ring = feature.GetGeometryRef().GetGeometryRef(0)
+    ring.SetPoint_2D(1, ring.GetX(1) + 0.5, ring.GetY(1))
+    feature["label"] = SPECIES[number % len(SPECIES)]
+    layer.SetFeature(feature)
+    layer.SyncToDisk()
+
+
+def change_one(path: Path, number: int) -> None:
+    """From opening to closing."""
+    dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
+    move_and_relabel(dataset.GetLayer(0), number)
+
+
+def report_one_change(annotated: Path, package: Path, count: int, writing: float) -> None:
+    """The worst of several features, since those with an outline cost more."""
+    costs = []
+    for number in np.linspace(1, count, 9, dtype=int).tolist():
+        before = annotated.stat().st_size
+        ours, theirs = (seconds(partial(change_one, path, number)) for path in (annotated, package))
+        costs.append((ours, theirs, annotated.stat().st_size - before))
+    ours, theirs, added = np.max(costs, axis=0)
+    print(f"  one changed feature: {ours / writing:.3f}x of a full write,", end=" ")
+    print(f"{ours * 1e3:.1f} ms (GeoPackage {theirs * 1e3:.1f} ms), adds {added / 1e3:.0f} KB")
+
+
+def open_layer(path: Path) -> None:
+    dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+    dataset.GetLayer(0).GetFeature(1)
+
+
+def measure_saves(folder: Path, saves: int) -> None:
+    """On 1000 polygons. Every tenth save also adds one."""
+    image, package = make_image(), folder / "crowns.gpkg"
+    fresh, edited = folder / "fresh.heif", folder / "edited.heif"
+    make_crowns(package, 1000, image.GetSpatialRef())
+    gdal.GetDriverByName("TILI").CreateCopy(str(fresh), image, options=[f"REGIONS={package}"])
+    shutil.copy(fresh, edited)
+
+    def save_often(path: Path) -> None:
+        dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
+        layer = dataset.GetLayer(0)
+        for index in range(saves):
+            if index % 10 == 0:
+                twin = layer.GetFeature(index % 1000 + 1)
+                twin.SetFID(ogr.NullFID)
+                layer.CreateFeature(twin)
+            move_and_relabel(layer, index * 7 % 1000 + 1)
+
+    ours, theirs = least(1, partial(save_often, edited), partial(save_often, package))
+    added = (edited.stat().st_size - fresh.stat().st_size) / saves
+    print(f"{saves} saves")
+    print(f"  each: {ours / saves * 1e3:.2f} ms ({ours / theirs:.1f}x of GeoPackage),", end=" ")
+    print(f"adds {added / 1e3:.0f} KB")
+    for name, work in (
+        ("the raster", partial(open_raster, with_crs=False)),
+        ("a layer", open_layer),
+    ):
+        after, before = least(100, partial(work, edited), partial(work, fresh))
+        print(f"  opening {name}: {after / before:.2f}x of before ({after * 1e3:.2f} ms)")
+
+
 def measure(folder: Path, count: int) -> None:
     image, driver = make_image(), gdal.GetDriverByName("TILI")
     plain, annotated, package = (
@@ -155,13 +248,21 @@ def measure(folder: Path, count: int) -> None:
     found, read = viewport_bytes(annotated)
     print(f"  viewport: {read / size:.1%} of the region bytes, for {found / count:.1%} of polygons")
     report_opening(plain, annotated)
+    report_appending(folder, plain, package)
+    report_one_change(annotated, package, count, writing)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("counts", nargs="*", type=int, default=[100_000, 1_000_000])
+    parser.add_argument("--saves", type=int, default=10_000)
+    arguments = parser.parse_args()
     gdal.UseExceptions()
-    for count in parser.parse_args().counts:
+    ogr.UseExceptions()
+    if arguments.saves:
+        with tempfile.TemporaryDirectory() as folder:
+            measure_saves(Path(folder), arguments.saves)
+    for count in arguments.counts:
         with tempfile.TemporaryDirectory() as folder:
             measure(Path(folder), count)
 
