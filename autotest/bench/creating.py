@@ -1,23 +1,20 @@
 # SPDX-License-Identifier: MIT
-"""Create() beside GTiff's: the time with a flush after each row of tiles, and the peak of disk.
-
-usage: creating.py RASTER FOLDER [THREADS]      (Linux only)
-"""
+"""Create() beside GTiff's, in time and in disk, and the size of JPEG with much padding."""
 
 import contextlib
 import os
-import sys
 import threading
 import time
 from pathlib import Path
 
+from harness import report, speed
 from osgeo import gdal
 
 TILE = 512
 
 
 def disk_in_use(folder):
-    """By this process's open files in the folder, with a name or without."""
+    """By this process's open files in the folder, with a name or without. Linux only."""
     sizes = {}
     for link in Path("/proc/self/fd").iterdir():
         with contextlib.suppress(OSError):
@@ -56,30 +53,37 @@ def peak_of_disk(folder, work):
     return peak
 
 
-def compare(source, pixels, folder, codec, threads):
-    options = [f"COMPRESS={codec}", f"NUM_THREADS={threads}"]
+def compare(bench, codec, one_thread):
+    options = [f"COMPRESS={codec}", f"NUM_THREADS={1 if one_thread else 'ALL_CPUS'}"]
+    source, folder = gdal.Open(str(bench.source)), bench.folder.resolve() / "created"
+    folder.mkdir(exist_ok=True)
     if codec == "JPEG" and source.RasterCount == 3:
         options.append("PHOTOMETRIC=YCBCR")
-    ours, theirs = folder / "created.heif", folder / "created.tif"
-    wall, cpu = create("TILI", ours, source, pixels, options, flushes=True)
-    peer_wall, peer_cpu = create("GTiff", theirs, source, pixels, options, flushes=True)
-    peak = peak_of_disk(folder, lambda: create("TILI", ours, source, pixels, options, False))
-    print(
-        f"| {codec} | {peer_wall / wall:.2f}x ({wall:.2f} s) | {peer_cpu / cpu:.2f}x ({cpu:.2f} s) "
-        f"| {peak / 1e6:.1f} MB | {ours.stat().st_size / 1e6:.1f} MB |",
-        flush=True,
-    )
+    paths = {"TILI": folder / "created.heif", "GTiff": folder / "created.tif"}
+
+    def work(driver, flushes=True):
+        return create(driver, paths[driver], source, bench.pixels, options, flushes)
+
+    rounds = [[work(driver)[one_thread] for driver in paths] for _ in range(bench.repeats)]
+    best = map(min, zip(*rounds, strict=True))
+    report(f"`Create`, with a flush after each row of tiles, {codec}", "GTiff", speed(*best))
+    peak = peak_of_disk(folder, lambda: work("TILI", flushes=False))
+    lossless = bench.file("TILI", COMPRESS="DEFLATE" if codec == "JPEG" else codec).stat().st_size
+    result = f"{peak / lossless:.2f}x ({peak / 1e6:.1f} MB, {lossless / 1e6:.1f} MB)"
+    report(f"`Create`, peak of disk, {codec}", "our lossless file", result)
 
 
-def main():
-    gdal.UseExceptions()
-    source, folder = gdal.Open(sys.argv[1]), Path(sys.argv[2]).resolve()
-    pixels = source.ReadAsArray()
-    print("| Codec | Flushing rows, against GTiff | By CPU time | Peak of disk | File |")
-    print("|---|---|---|---|---|")
-    for codec in ("DEFLATE", "ZSTD", "JPEG")[: 3 if pixels.dtype == "uint8" else 2]:
-        compare(source, pixels, folder, codec, sys.argv[3] if sys.argv[3:] else "ALL_CPUS")
+def against_gtiff(bench, one_thread=False):
+    for codec in ["DEFLATE", "ZSTD", *["JPEG"] * bench.is_photo]:
+        compare(bench, codec, one_thread)
 
 
-if __name__ == "__main__":
-    main()
+def padded_jpeg(bench, sizes=((600, 600), (1100, 1100), (2100, 2100), (8000, 20))):
+    paths = {"TILI": bench.folder / "padded.heif", "COG": bench.folder / "padded.tif"}
+    options = ["COMPRESS=JPEG", "RESAMPLING=AVERAGE"]
+    for size in sizes:
+        for driver, path in paths.items():
+            settings = {"format": driver, "srcWin": [0, 0, *size], "creationOptions": options}
+            gdal.Translate(str(path), str(bench.source), **settings)
+        ours, theirs = (path.stat().st_size for path in paths.values())
+        report(f"JPEG of {size[0]} x {size[1]}", "COG", f"{ours / theirs:.3f}x the size")

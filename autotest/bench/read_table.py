@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Compares reading with that of COGs on several rasters, and prints a Markdown table."""
+"""Compares reading and Create with GeoTIFF's on several rasters, and prints a Markdown table."""
 
 import argparse
 import tempfile
@@ -8,11 +8,13 @@ from pathlib import Path
 import run  # first, since it sets the paths
 
 # isort: split
+import creating
+import numpy as np
 import reading
 from harness import Bench
 from osgeo import gdal, osr
 
-PARTS = ["disk", "http", "rio-tiler", "spectrum"]
+PARTS = ["disk", "http", "rio-tiler", "spectrum", "padding", "create"]
 
 
 def prepared(raster, side, folder, repeats):
@@ -28,6 +30,21 @@ def prepared(raster, side, folder, repeats):
     return Bench(source, folder, repeats)
 
 
+def measure(bench, parts, is_first, one_thread):
+    has_nodata = isinstance(bench.valid, np.ndarray)
+    if "disk" in parts:
+        ways = ["whole", *["masked"] * has_nodata, "windows", "browse", *["pan"] * is_first]
+        reading.against_cog(bench, ways, one_thread)
+    if "http" in parts and is_first:
+        reading.over_http(bench)
+    if "rio-tiler" in parts and is_first:
+        reading.map_tiles(bench)
+    if "padding" in parts and is_first and bench.is_photo:
+        creating.padded_jpeg(bench)
+    if "create" in parts:
+        creating.against_gtiff(bench, one_thread)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -35,7 +52,7 @@ def main():
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--repeats", type=int, default=3, help="the best of so many runs counts")
-    parser.add_argument("--one-thread", action="store_true", help="compare CPU time, on disk")
+    parser.add_argument("--one-thread", action="store_true", help="compare CPU time on one thread")
     arguments = parser.parse_args()
     gdal.UseExceptions()
     print("| Work | Peer | Result |\n|---|---|---|")
@@ -44,14 +61,7 @@ def main():
             side = 4096 if at else 8192
             bench = prepared(raster, side, Path(folder) / str(at), arguments.repeats)
             print(f"| **{Path(raster).name}**, {side} x {side} | | |")
-            has_nodata = gdal.Open(raster).GetRasterBand(1).GetNoDataValue() is not None
-            if "disk" in arguments.only:
-                ways = ["whole", *["masked"] * has_nodata, "windows", "browse", *["pan"] * (at == 0)]
-                reading.against_cog(bench, ways, arguments.one_thread)
-            if "http" in arguments.only and at == 0:
-                reading.over_http(bench)
-            if "rio-tiler" in arguments.only and at == 0:
-                reading.map_tiles(bench)
+            measure(bench, arguments.only, at == 0, arguments.one_thread)
         if "spectrum" in arguments.only:
             reading.spectrum(Path(folder))
 
