@@ -5,10 +5,11 @@
 
 #include <stdlib.h>
 
-/* Tiles that are fetched and decoded together; it bounds the bookkeeping of a huge window. */
 enum
 {
-    BATCH_TILES = 256
+    /* Tiles that are fetched and decoded together; it bounds the bookkeeping of a huge window. */
+    BATCH_TILES = 256,
+    ROWS_IN_CACHE = 2
 };
 
 /* Loading libavcodec takes about as long as it saves on this many pixels. */
@@ -37,8 +38,20 @@ static void prefer_libavcodec(tili_reader *reader)
         reader->workers[i].decoders.prefer_libavcodec = true;
 }
 
+/* A tile server makes a reader for each window. glibc would hand the reader's memory back to the
+ * system each time, and the page faults then take up to a quarter of the work. It keeps twice the
+ * largest block that has been freed: see M_MMAP_THRESHOLD in mallopt(3). */
+static void keep_scratch_in_heap(void)
+{
+#ifdef __GLIBC__
+    void *volatile untouched = malloc((size_t)4 << 20);
+    free(untouched);
+#endif
+}
+
 tili_reader *tili_reader_create(unsigned threads, tili_hevc_decoder hevc, tili_error *err)
 {
+    keep_scratch_in_heap();
     tili_reader *reader = tili_alloc(1, sizeof *reader, err);
     reader_worker *workers = reader ? tili_alloc(threads, sizeof *workers, err) : NULL;
     if (!workers)
@@ -113,15 +126,25 @@ static uint64_t index_of(const tili_request *job)
                            job->window.y / job->image->tile_height);
 }
 
-static bool restore_nodata(tili_reader *reader, const tili_request *job, tili_error *err)
+/* Copies a part of a decoded tile to the job's view. Samples that need correcting go a few rows at
+ * a time, while they are in the nearest cache. `codes` is the part's validity, or NULL. */
+static bool deliver(const tili_picture *picture, tili_rect part, const tili_request *job,
+                    const uint8_t *codes, tili_error *err)
 {
     const tili_image *image = job->image;
-    uint8_t *codes = tili_read_planes(reader, image->validity, job->plane, job->window, err);
-    if (!codes)
-        return false;
-    tili_restore_nodata(job->view, job->window.width, job->window.height, image->format, codes,
-                        fill_of(job), image->used_bits);
-    free(codes);
+    const uint32_t at_once = codes || image->used_bits ? ROWS_IN_CACHE : part.height;
+    for (uint32_t y = 0; y < part.height; y += at_once)
+    {
+        const tili_rect rows = {part.x, part.y + y, part.width, TILI_MIN(at_once, part.height - y)};
+        const tili_view view = tili_view_at(job->view, 0, y);
+        if (!tili_picture_copy(picture, rows, view, err))
+            return false;
+        if (image->used_bits)
+            tili_clamp_view(view, rows.width, rows.height, image->format, image->used_bits);
+        if (codes)
+            tili_restore_nodata(view, rows.width, rows.height, image->format,
+                                codes + (size_t)y * part.width, fill_of(job), image->used_bits);
+    }
     return true;
 }
 
@@ -130,18 +153,23 @@ static bool decode_tile(tili_reader *reader, const tili_request *job, const tili
 {
     reader_worker *worker = reader->workers;
     tili_image *image = job->image;
+    /* First, since it goes through the same picture. */
+    uint8_t *codes = image->validity
+                         ? tili_read_planes(reader, image->validity, job->plane, job->window, err)
+                         : NULL;
+    if (image->validity && !codes)
+        return false;
     const tili_rect part = {job->window.x % image->tile_width, job->window.y % image->tile_height,
                             job->window.width, job->window.height};
     worker->decoded++;
     worker->picture.needed = part;
-    if (!tili_buffer_reset(&worker->bytes, 0, err) ||
-        !tili_load_tile(image, index_of(job), tile, &worker->bytes, err) ||
-        !tili_decode(&worker->decoders, &tile->coding, &worker->bytes, &worker->picture, err) ||
-        !tili_picture_copy(&worker->picture, part, job->view, err))
-        return false;
-    if (image->used_bits)
-        tili_clamp_view(job->view, part.width, part.height, image->format, image->used_bits);
-    return !image->validity || restore_nodata(reader, job, err);
+    const bool ok =
+        tili_buffer_reset(&worker->bytes, 0, err) &&
+        tili_load_tile(image, index_of(job), tile, &worker->bytes, err) &&
+        tili_decode(&worker->decoders, &tile->coding, &worker->bytes, &worker->picture, err) &&
+        deliver(&worker->picture, part, job, codes, err);
+    free(codes);
+    return ok;
 }
 
 /* The job's window lies in one tile, and the reader has one worker. */

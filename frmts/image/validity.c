@@ -4,29 +4,26 @@
 #include "base/simd.h"
 #include "image/read.h"
 
-TILI_SPECIALISED void restore(uint8_t *restrict row, ptrdiff_t step, const uint8_t *restrict codes,
-                              size_t count, uint8_t bit, uint16_t nodata, uint16_t substitute,
-                              unsigned bytes)
+static void restore_row(uint8_t *row, ptrdiff_t step, const uint8_t *codes, size_t count,
+                        uint8_t bit, uint16_t nodata, uint16_t substitute, unsigned bytes)
 {
-    for (ptrdiff_t x = 0; x < (ptrdiff_t)count; x++)
-    {
-        const uint16_t value = (uint16_t)tili_load_small(row + x * step, bytes);
-        tili_store_small(row + x * step,
-                         !(codes[x] & bit) ? nodata
-                         : value == nodata ? substitute
-                                           : value,
-                         bytes);
-    }
+    for (size_t x = 0; x < count; x++, row += step)
+        if (!(codes[x] & bit))
+            tili_store_small(row, nodata, bytes);
+        else if (tili_load_small(row, bytes) == nodata)
+            tili_store_small(row, substitute, bytes);
 }
 
-TILI_VECTORISED static void restore_row(uint8_t *row, ptrdiff_t step, const uint8_t *codes,
-                                        size_t count, uint8_t bit, uint16_t nodata,
-                                        uint16_t substitute, unsigned bytes)
+/* The same for packed bytes, in a form that stays in vector lanes of one byte. */
+TILI_VECTORISED static void restore_bytes(uint8_t *restrict row, const uint8_t *restrict codes,
+                                          size_t count, uint8_t bit, uint8_t nodata,
+                                          uint8_t substitute)
 {
-    if (step == 1)
-        restore(row, 1, codes, count, bit, nodata, substitute, 1);
-    else
-        restore(row, step, codes, count, bit, nodata, substitute, bytes);
+    for (size_t x = 0; x < count; x++)
+    {
+        const uint8_t valid = row[x] == nodata ? substitute : row[x];
+        row[x] = (uint8_t)(codes[x] & bit) ? valid : nodata;
+    }
 }
 
 void tili_restore_nodata(tili_view view, uint32_t width, uint32_t height, tili_format format,
@@ -39,9 +36,16 @@ void tili_restore_nodata(tili_view view, uint32_t width, uint32_t height, tili_f
         const uint16_t value =
             nodata ? (uint16_t)tili_load_small(nodata + (size_t)c * format.bytes, format.bytes) : 0;
         const uint16_t substitute = (uint16_t)(value == maximum ? value - 1 : value + 1);
+        const uint8_t bit = (uint8_t)(1U << c);
         for (uint32_t y = 0; view.channels[c] && y < height; y++)
-            restore_row(tili_view_row(view, c, y), view.step, codes + (size_t)y * width, width,
-                        (uint8_t)(1U << c), value, substitute, format.bytes);
+        {
+            uint8_t *row = tili_view_row(view, c, y);
+            const uint8_t *row_codes = codes + (size_t)y * width;
+            if (view.step == 1)
+                restore_bytes(row, row_codes, width, bit, (uint8_t)value, (uint8_t)substitute);
+            else
+                restore_row(row, view.step, row_codes, width, bit, value, substitute, format.bytes);
+        }
     }
 }
 
