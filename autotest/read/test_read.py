@@ -131,6 +131,19 @@ def test_padding_stays_out_of_the_cache(out):
     assert gdal.GetCacheUsed() - before < 3 * pixels.nbytes
 
 
+@pytest.mark.parametrize("band_by_band", [False, True])
+def test_only_a_second_spectrum_fills_the_cache(out, band_by_band):
+    pixels = np.arange(70 * 20 * 30, dtype=np.int32).reshape(70, 20, 30)
+    dataset = write(out, np.pad(pixels, [(0, 0), (0, 236), (0, 226)]), BLOCKSIZE=256)
+    before, costs = gdal.GetCacheUsed(), []
+    for x in range(3):
+        readers = bands(dataset) if band_by_band else [dataset]
+        read = [reader.ReadAsArray(x, 5, 1, 1) for reader in readers]
+        np.testing.assert_array_equal(np.ravel(read), pixels[:, 5, x])
+        costs.append((decoded_tiles(dataset), gdal.GetCacheUsed() > before))
+    assert costs == [(70, False), (140, True), (140, True)]
+
+
 def test_a_mask_of_nodata_uses_the_decoded_pixels(out):
     dataset = write(out, raster(photo(300, 200), nodata=0), BLOCKSIZE=32)
     masks = [band.GetMaskBand() for band in bands(dataset)]

@@ -14,6 +14,8 @@
 namespace tili
 {
 
+static constexpr int64_t MUCH_CACHE = 16 << 20;
+
 Level::Level(Dataset &root) : m_root(root) {}
 
 Level::Level(Dataset &root, unsigned index, const std::vector<Slot> &slots)
@@ -48,6 +50,7 @@ void Level::AddBands(const std::vector<Slot> &slots)
     if (!m_root.Source().File().ReadsOnAnyThread())
         tili_reader_serve_io(m_root.Source().Reader());
     const tili_image *image = ImageOf(slots[0]);
+    m_bandWasRead.resize(slots.size());
     nRasterXSize = static_cast<int>(image->width);
     nRasterYSize = static_cast<int>(image->height);
     for (const Slot &slot : slots)
@@ -172,13 +175,28 @@ bool Level::ReadBlock(Band &band, int column, int row, void *data)
 
 // A tile server opens a file for one window, and most of what it would cache lies outside that. But
 // lines and small windows are followed by their neighbours, and pixels with nodata by their mask.
-static bool MayBeTheOnlyRead(const ReadRequest &request, const Footprint &footprint)
+static bool IsServedWindow(const ReadRequest &request, const Footprint &footprint)
 {
     Band &band = *request.bands[0];
     return footprint.windowBytes <= footprint.blockBytes / 2 && footprint.tiles > 1 &&
            request.window.width >= band.Image()->tile_width / 2 &&
            request.window.height >= band.Image()->tile_height / 2 &&
            !(band.GetMaskFlags() & (GMF_NODATA | GMF_ALPHA));
+}
+
+// One pixel of very many bands, which a caller may also ask for band by band.
+static bool IsSpectrum(const ReadRequest &request, int bandCount)
+{
+    return request.window.width == 1 && request.window.height == 1 &&
+           BlockBytes(*request.bands[0]) > MUCH_CACHE / bandCount;
+}
+
+// Such a read is often the only one. If another follows, that fills the cache.
+bool Level::MayBeTheOnlyRead(const ReadRequest &request, const Footprint &footprint) const
+{
+    const auto wasRead = [&](Band *band) { return m_bandWasRead[band->GetBand() - 1]; };
+    return std::none_of(request.bands.begin(), request.bands.end(), wasRead) &&
+           (IsSpectrum(request, nBands) || IsServedWindow(request, footprint));
 }
 
 // The cache costs a copy and fresh memory. It pays if it can keep tiles that would be decoded
@@ -195,7 +213,7 @@ bool Level::SuitsDirectRead(const ReadRequest &request, const Footprint &footpri
     if (!footprint.wantsAllChannels || root.m_masksAreRead)
         return false;
     return (footprint.isAligned && footprint.tiles >= MIN_TILES) ||
-           (!root.m_hasServedRead && MayBeTheOnlyRead(request, footprint));
+           MayBeTheOnlyRead(request, footprint);
 }
 
 static bool Contains(tili_rect outer, tili_rect inner)
@@ -257,7 +275,8 @@ CPLErr Level::Read(const ReadRequest &request, const std::function<CPLErr()> &ge
     const std::vector<BandGroup> groups = GroupsOf(request);
     const Footprint footprint = FootprintOf(request, groups);
     const bool isDirect = SuitsDirectRead(request, footprint);
-    RootLevel().m_hasServedRead = true;
+    for (Band *band : request.bands)
+        m_bandWasRead[band->GetBand() - 1] = true;
     if (!isDirect)
         return ReadThroughCache(request, footprint, generic);
     CPLDebug(DRIVER_NAME, "decoding " CPL_FRMT_GUIB " tiles past the block cache",

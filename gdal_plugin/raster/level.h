@@ -93,6 +93,7 @@ class Level : public LayerHolder
   private:
     bool HasBlankTiles() const;
     Level &RootLevel() const;
+    bool MayBeTheOnlyRead(const ReadRequest &request, const Footprint &footprint) const;
     bool SuitsDirectRead(const ReadRequest &request, const Footprint &footprint) const;
     CPLErr ReadThroughCache(const ReadRequest &request, const Footprint &footprint,
                             const std::function<CPLErr()> &generic);
@@ -101,10 +102,11 @@ class Level : public LayerHolder
     Dataset &m_root;
     unsigned m_index = 0;
     const CachedRead *m_reading = nullptr;
+    std::vector<bool> m_bandWasRead;
 
     // Only the root's count.
     std::optional<BlockHold> m_hold; // while any level has a CachedRead
-    bool m_masksAreRead = false, m_hasServedRead = false;
+    bool m_masksAreRead = false;
     std::string m_hevcLibrary; // that was last reported
 
     Level *m_maskOf = nullptr;
