@@ -300,3 +300,14 @@ def test_writing_to_standard_output(tiff, out):
     command = 'gdal_translate -q -of TILI "$0" /vsistdout/ >"$1"'
     run("sh", "-c", command, tiff, out, cwd=out.parent)
     np.testing.assert_array_equal(open_tili(out).ReadAsArray(), photo(600, 301))
+
+
+@pytest.mark.parametrize(("count", "tile"), [(3, [512, 512]), (40, [128, 64])])
+def test_default_tiles_end_with_a_small_image_of_many_bands(tmp_path, out, count, tile):
+    pixels = np.arange(count * 50 * 99, dtype=np.int32).reshape(count, 50, 99)
+    write(tmp_path / "copy.heif", pixels)
+    gdal.GetDriverByName("TILI").Create(str(out), 99, 50, count, gdal.GDT_Int32).WriteArray(pixels)
+    for path in (out, tmp_path / "copy.heif"):
+        dataset = open_tili(path, gdal.OF_RASTER | gdal.OF_UPDATE)  # whose blocks are whole tiles
+        assert dataset.GetRasterBand(1).GetBlockSize() == tile
+        np.testing.assert_array_equal(dataset.ReadAsArray(), pixels)

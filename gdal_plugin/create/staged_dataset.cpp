@@ -41,6 +41,8 @@ void StagedDataset::AddBands(int count, GDALDataType type)
         photometric ? count >= 3 && (EQUAL(photometric, "RGB") || EQUAL(photometric, "YCBCR"))
                     : type == GDT_Byte && !isSigned && (count == 3 || count == 4);
     const int colours = isRgb ? 3 : 1;
+    FitTilesToImage(nRasterXSize, nRasterYSize, tili_mul(count, GDALGetDataTypeSizeBytes(type)),
+                    m_options);
     for (int number = 1; number <= count; number++)
     {
         auto *band =

@@ -180,6 +180,20 @@ static void WarnOfGeoTiffOptions(CSLConstList list)
             WarnOfOption("%s exists only in GeoTIFF, and has no effect; %s", name, equivalent);
 }
 
+void FitTilesToImage(int width, int height, uint64_t pixelBytes, Options &options)
+{
+    constexpr uint64_t MAX_PADDING_BYTES = 16 << 20, SUITS_ALL_CODECS = 64;
+    const auto fitted = [](int side)
+    { return std::min<uint64_t>(DEFAULT_TILE_SIZE, tili_align(side, SUITS_ALL_CODECS)); };
+    const uint64_t padding =
+        uint64_t{DEFAULT_TILE_SIZE} * DEFAULT_TILE_SIZE - fitted(width) * fitted(height);
+    if (options.tileWidth || options.tileHeight ||
+        tili_mul(padding, pixelBytes) <= MAX_PADDING_BYTES)
+        return;
+    options.tileWidth = static_cast<int>(fitted(width));
+    options.tileHeight = static_cast<int>(fitted(height));
+}
+
 std::optional<Options> ParseOptions(CSLConstList list)
 {
     Options options;

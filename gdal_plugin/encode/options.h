@@ -40,6 +40,10 @@ struct Options
     }
 };
 
+// Where no option gives the tile size and the padding of a small image with very many bands would
+// be much to code and to cache, sets a size that ends with the image.
+void FitTilesToImage(int width, int height, uint64_t pixelBytes, Options &options);
+
 // Nothing after an error. It warns of each option that has no effect.
 std::optional<Options> ParseOptions(CSLConstList list);
 

@@ -190,7 +190,7 @@ static void ChooseOrder(GDALDataset &source, const Options &options, tili_plan &
             static_cast<uint32_t>(std::max<uint64_t>(1, MAX_BATCH_BYTES / planeBytes));
 }
 
-bool PlanWrite(GDALDataset &source, const Options &options, const std::vector<uint32_t> &dimensions,
+bool PlanWrite(GDALDataset &source, Options options, const std::vector<uint32_t> &dimensions,
                WritePlan &plan)
 {
     plan = WritePlan();
@@ -198,6 +198,9 @@ bool PlanWrite(GDALDataset &source, const Options &options, const std::vector<ui
     if (source.GetRasterCount() == 0)
         return Refuse("the source has no bands; name one of its subdatasets, or add vectors to an "
                       "image with -co REGIONS");
+    const GDALDataType type = source.GetRasterBand(1)->GetRasterDataType();
+    FitTilesToImage(source.GetRasterXSize(), source.GetRasterYSize(),
+                    tili_mul(source.GetRasterCount(), GDALGetDataTypeSizeBytes(type)), options);
     if (!ChooseCodecs(options, core))
         return false;
     if (!ChooseType(source, plan) || !FindAlpha(source, dimensions, plan) ||

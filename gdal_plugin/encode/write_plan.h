@@ -34,7 +34,7 @@ struct WritePlan
 };
 
 // With `dimensions` (fastest first), the bands are the planes of a cube. False after an error.
-bool PlanWrite(GDALDataset &source, const Options &options, const std::vector<uint32_t> &dimensions,
+bool PlanWrite(GDALDataset &source, Options options, const std::vector<uint32_t> &dimensions,
                WritePlan &plan);
 
 // Warns of what the source has or the options ask for, and the file will not have.
