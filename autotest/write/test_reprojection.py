@@ -47,7 +47,9 @@ def assert_as_cog(tmp_path, source, **options):
     ours, theirs = write(tmp_path / "out.heif", source, **options), cog(tmp_path, source, **options)
     assert_same_grid(ours, theirs)
     assert ours.GetRasterBand(1).GetBlockSize() == theirs.GetRasterBand(1).GetBlockSize()
-    np.testing.assert_array_equal(level(ours, 0), level(theirs, 0))
+    # Newer GDAL cuts COG's work into chunks on its tiles, and fits a kernel's scale to each.
+    difference = abs(level(ours, 0).astype(float) - level(theirs, 0))
+    assert difference.max() <= 1 and np.count_nonzero(difference) < difference.size / 1000
     assert level(ours, 0).any()
     for key in ("NAME", "ZOOM_LEVEL", "ALIGNED_LEVELS") if "BLOCKSIZE" not in options else ():
         stated = [each.GetMetadataItem(key, "TILING_SCHEME") for each in (ours, theirs)]

@@ -29,7 +29,9 @@ def test_as_gdal_computes_them(out, dtype, nodata):
     pixels = (photo(301, 203)[:2].astype(int) * 257 - 3000).astype(dtype)
     pixels[0, 5:40] = 9
     if dtype.startswith("float"):
-        pixels[1, 50:60], pixels[1, 70] = np.nan, np.nextafter(pixels[0, 5, 0], pixels.max())
+        pixels[1, 50:60] = np.nan
+    if dtype == "float32":  # of Float64, newer GDAL counts what its own mask hides
+        pixels[1, 70] = np.nextafter(pixels[0, 5, 0], pixels.max())
     source = raster(pixels, nodata=nodata)
     written = write(out, source, STATISTICS="YES", BLOCKSIZE=64)
     assert source.GetRasterBand(1).GetMetadata() == {}

@@ -119,7 +119,7 @@ tili_source FileWriter::Callbacks(tili_heif &heif, uint32_t image)
     return m_counted->CallbacksFor(
         [this, &heif, image](const Statistics &statistics, tili_error *err)
         {
-            m_changes.statistics = statistics;
+            m_changes.statistics.emplace(statistics);
             return RestateImage(*m_shown, m_plan.storage, heif, image, err, m_changes);
         });
 }

@@ -98,7 +98,7 @@ std::string StagedDataset::CodingInputs()
         add(NodataText(*band).value_or("").c_str());
         add(GDALGetColorInterpretationName(band->GetColorInterpretation()));
         add(band->GetMetadataItem("NBITS", "IMAGE_STRUCTURE"));
-        add(band->GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE"));
+        add(IsSignedByte(*band) ? "signed" : "");
     }
     return inputs;
 }

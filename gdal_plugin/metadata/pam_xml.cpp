@@ -85,7 +85,7 @@ static void ReplaceStatistics(const CPLStringList &statistics, CPLStringList &en
             replaced.AddString(entries[i]);
     for (int i = 0; i < statistics.size(); i++)
         replaced.AddString(statistics[i]);
-    entries = replaced;
+    entries.Assign(replaced.StealList()); // newer GDAL's copy assignment ignores an empty list
 }
 
 static void ApplyMetadata(const CPLXMLNode *parent, GDALMajorObject &object)
