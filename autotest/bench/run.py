@@ -44,6 +44,7 @@ def prepare(raster, mirror, bands, path):
 def main():
     sections = {
         "write": writing.against_cog,
+        "odd": writing.odd_size,
         "libheif": lambda bench: writing.against_libheif(bench, arguments.heif_enc),
         "scaling": writing.scaling,
         "read": reading.against_cog,

@@ -29,17 +29,32 @@ def curve(bench, driver, codec, qualities, **options):
     ]
 
 
-def against_cog(bench):
-    for codec in ["JPEG", "DEFLATE"] if bench.is_photo else ["DEFLATE"]:
-        ours, cog = in_turn(
-            [bench.command(driver, COMPRESS=codec) for driver in ("TILI", "COG")], bench.repeats
-        )
-        sizes = [bench.path(driver, COMPRESS=codec).stat().st_size for driver in ("TILI", "COG")]
+def against_cog(bench, kernel="AVERAGE", label=""):
+    for codec in ["JPEG", "DEFLATE", "ZSTD"][not bench.is_photo :]:
+        ours = {"COMPRESS": codec, "RESAMPLING": kernel}
+        choices = {"TILI": ours, "COG": ours | ({"PREDICTOR": "YES"} if codec == "ZSTD" else {})}
+        commands = [bench.command(driver, **options) for driver, options in choices.items()]
+        own, cog = in_turn(commands, bench.repeats)
+        sizes = [bench.path(driver, **options).stat().st_size for driver, options in choices.items()]
         report(
-            f"Write {codec} with overviews",
+            f"Write {label}{codec} with {kernel} overviews",
             f"COG {codec}",
-            f"{speed(ours.wall, cog.wall)}; {sizes[0] / sizes[1]:.3f}x the size",
+            f"{speed(own.wall, cog.wall)}; {cog.cpu / own.cpu:.2f}x in CPU time; "
+            f"{sizes[0] / sizes[1]:.3f}x the size",
         )
+
+
+def odd_size(bench):
+    """Cut so that five levels have odd sides, and no overview is a plain 2 x 2 reduction."""
+    width, height = ((side - 2) // 32 * 32 + 1 for side in bench.pixels.shape[:-3:-1])
+    source, tiling = bench.folder / "odd.tiff", ["TILED=YES", "BLOCKXSIZE=512", "BLOCKYSIZE=512"]
+    gdal.Translate(
+        str(source), str(bench.source), srcWin=[0, 0, width, height], creationOptions=tiling
+    )
+    odd = type(bench)(source, bench.folder / "odd", bench.repeats)
+    odd.folder.mkdir()
+    for kernel in "AVERAGE", "CUBIC":
+        against_cog(odd, kernel, f"{width} x {height}, ")
 
 
 def against_libheif(bench, heif_enc):
@@ -111,9 +126,10 @@ def draw(curves, pixels, path):
 
 
 def codecs(bench):
-    choices = [{"COMPRESS": "DEFLATE"}, {"COMPRESS": "BROTLI"}]
+    choices = [{"COMPRESS": codec} for codec in ("ZSTD", "DEFLATE", "BROTLI")]
     if bench.pixels.dtype in (np.uint8, np.uint16, np.int16):
-        choices += [{"COMPRESS": "JPEG2000", "LOSSLESS": "YES"}, {"COMPRESS": "JPEG2000"}]
+        for codec in "HTJ2K", "JPEG2000":
+            choices += [{"COMPRESS": codec, "LOSSLESS": "YES"}, {"COMPRESS": codec}]
     if bench.pixels.dtype in (np.uint8, np.uint16) and bench.pixels[bench.valid].max() < 4096:
         choices += [{"COMPRESS": codec} for codec in ["AV1", "HEVC"] + ["JPEG"] * bench.is_photo]
     for options in choices:
@@ -139,9 +155,7 @@ def efforts(bench):
     )
     small = type(bench)(corner, bench.folder / "corner", 1)
     small.folder.mkdir()
-    for codec in (
-        ["HEVC", "AV1", "JPEG", "DEFLATE", "BROTLI"] if bench.is_photo else ["DEFLATE", "BROTLI"]
-    ):
+    for codec in ["HEVC", "AV1", "JPEG"] * bench.is_photo + ["ZSTD", "DEFLATE", "BROTLI"]:
         steps, is_lossy = [], codec in QUALITIES
         options = (
             {"COMPRESS": codec} | ({"QUALITY": 75} if is_lossy else {}) | {"OVERVIEWS": "NONE"}
