@@ -35,7 +35,9 @@ def against_cog(bench, kernel="AVERAGE", label=""):
         choices = {"TILI": ours, "COG": ours | ({"PREDICTOR": "YES"} if codec == "ZSTD" else {})}
         commands = [bench.command(driver, **options) for driver, options in choices.items()]
         own, cog = in_turn(commands, bench.repeats)
-        sizes = [bench.path(driver, **options).stat().st_size for driver, options in choices.items()]
+        sizes = [
+            bench.path(driver, **options).stat().st_size for driver, options in choices.items()
+        ]
         report(
             f"Write {label}{codec} with {kernel} overviews",
             f"COG {codec}",
