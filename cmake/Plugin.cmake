@@ -10,6 +10,11 @@ function(tili_add_plugin target)
   if(TILI_PRECOMPILE)
     target_precompile_headers(${target} PRIVATE <gdal_priv.h> <gdal_pam.h> <ogrsf_frmts.h>)
   endif()
+  if(MINGW)
+    # GDAL's headers would have formats checked against Microsoft's old printf, which lacks %zu.
+    # C++ code gets MinGW's own.
+    target_compile_definitions(${target} PRIVATE __printf__=gnu_printf)
+  endif()
   if(TILI_ELF)
     set(exports "${PROJECT_SOURCE_DIR}/cmake/exports.map")
     target_link_options(${target} PRIVATE "LINKER:--version-script=${exports}")

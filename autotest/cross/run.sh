@@ -96,7 +96,7 @@ plugin() {
     mkdir -p "$work/plugin"
     printf '#include <%s>\n' gdal_priv.h gdal_pam.h ogrsf_frmts.h >"$work/plugin/gdal_headers.h"
     local compile=("$mingw-g++-posix" -std=c++17 -Wall -Wextra -Werror -Ifrmts -Igdal_plugin
-        -isystem /usr/include/gdal '-DTILI_VERSION=""')
+        -isystem /usr/include/gdal '-DTILI_VERSION=""' -D__printf__=gnu_printf) # as in Plugin.cmake
     "${compile[@]}" -x c++-header "$work/plugin/gdal_headers.h"
     find gdal_plugin -name '*.cpp' -print0 |
         xargs -0 -n 1 -P "$jobs" "${compile[@]}" -include "$work/plugin/gdal_headers.h" -fsyntax-only
