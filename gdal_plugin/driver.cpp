@@ -108,7 +108,8 @@ void GDALRegister_TILI()
                                 .c_str());
     driver->SetMetadataItem(GDAL_DMD_OPENOPTIONLIST,
                             ("<OpenOptionList>" + tili::RasterOpenOptions() +
-                             tili::REGION_OPEN_OPTIONS + "</OpenOptionList>")
+                             tili::VERIFY_OPEN_OPTION + tili::REGION_OPEN_OPTIONS +
+                             "</OpenOptionList>")
                                 .c_str());
     DeclareUpdates(*driver);
     tili::DeclareVectorCapabilities(*driver);

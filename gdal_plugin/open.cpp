@@ -11,6 +11,10 @@
 namespace tili
 {
 
+const char *const VERIFY_OPEN_OPTION =
+    "<Option name='VERIFY' type='boolean' default='NO' description='Check all checksums of the "
+    "file while opening it'/>";
+
 static std::unique_ptr<VsiFile> OpenFile(GDALOpenInfo &info, const Target &target)
 {
     const bool writable = info.eAccess == GA_Update;
@@ -36,6 +40,34 @@ static bool CheckOpensAsVectorOnly(const GDALOpenInfo &info, bool hasLayers)
             Refuse("%s has no regions; open it as a raster", info.pszFilename));
 }
 
+static void WarnOfDamage(const Container &source)
+{
+    const std::string path = Redacted(source.Path());
+    if (source.Heif().has_broken_seal)
+        CPLError(CE_Warning, CPLE_AppDefined,
+                 "%s: the header fails its checksum, so the tiles are read unchecked. Unless "
+                 "another tool has edited the file, it is damaged; restore it from a copy",
+                 path.c_str());
+    if (source.Pyramid().skipped.status != TILI_OK)
+        CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s", path.c_str(),
+                 source.Pyramid().skipped.message);
+}
+
+static bool Verify(Dataset &dataset)
+{
+    const Container &source = dataset.Source();
+    uint64_t unchecked = 0;
+    tili_error err{};
+    if (!tili_verify(&source.Heif(), &unchecked, &err))
+        return Report(err, source.Path());
+    if (unchecked)
+        CPLError(CE_Warning, CPLE_AppDefined,
+                 "%s: " CPL_FRMT_GUIB " of its items have no checksums to verify; a copy by "
+                 "gdal_translate has them",
+                 Redacted(source.Path()).c_str(), static_cast<GUIntBig>(unchecked));
+    return true;
+}
+
 GDALDataset *Open(GDALOpenInfo *info)
 {
     if (!Identify(info))
@@ -46,14 +78,14 @@ GDALDataset *Open(GDALOpenInfo *info)
     auto source = Container::Open(OpenFile(*info, *target), *target, info->papszOpenOptions);
     if (!source)
         return nullptr;
-    const tili_error &skipped = source->Pyramid().skipped;
-    if (skipped.status != TILI_OK)
-        CPLError(CE_Warning, CPLE_AppDefined, "%s: an overview is left out: %s",
-                 Redacted(target->path).c_str(), skipped.message);
-
+    WarnOfDamage(*source);
     if (info->eAccess == GA_Update && !CheckIsUpdatable(*source))
         return nullptr;
-    auto dataset = std::make_unique<Dataset>(std::move(source), *info, DescribePlanes);
+    auto dataset = std::make_unique<Dataset>(
+        std::move(source),
+        Dataset::Opening{info->pszFilename, info->eAccess, info->papszOpenOptions, DescribePlanes});
+    if (CPLFetchBool(info->papszOpenOptions, "VERIFY", false) && !Verify(*dataset))
+        return nullptr;
     if (info->eAccess == GA_Update)
         dataset->UpdateThrough(std::make_unique<FileUpdater>(*dataset, info->papszOpenOptions));
     if (info->nOpenFlags & GDAL_OF_MULTIDIM_RASTER)

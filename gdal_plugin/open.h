@@ -8,6 +8,9 @@
 namespace tili
 {
 
+// An <Option> element for the driver's list.
+extern const char *const VERIFY_OPEN_OPTION;
+
 // Null after an error, and for a file that the driver does not claim.
 GDALDataset *Open(GDALOpenInfo *info);
 

@@ -3,6 +3,12 @@
 
 #include <inttypes.h>
 
+bool tili_io_measure(const tili_io *io, uint64_t *size, tili_error *err)
+{
+    *size = io->size;
+    return !io->measure || io->measure(io->context, size, err);
+}
+
 bool tili_io_check(const tili_io *io, tili_range range, tili_error *err)
 {
     return tili_fits(range.offset, range.size, io->size) ||

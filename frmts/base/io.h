@@ -22,6 +22,9 @@ typedef struct tili_io
      * call it at once. */
     bool (*prefetch)(void *context, const tili_range *ranges, size_t count, tili_error *err);
 
+    /* Only for a file that can change while it is open: gives its size as it is now. */
+    bool (*measure)(void *context, uint64_t *size, tili_error *err);
+
     /* For writing. `flush` hands all earlier writes to the operating system. */
     bool (*write)(void *context, uint64_t offset, const void *data, size_t size, tili_error *err);
     bool (*flush)(void *context, tili_error *err);
@@ -30,6 +33,9 @@ typedef struct tili_io
     bool (*sync)(void *context, tili_error *err);
     bool (*truncate)(void *context, uint64_t size, tili_error *err);
 } tili_io;
+
+/* The size that the file has now. */
+bool tili_io_measure(const tili_io *io, uint64_t *size, tili_error *err);
 
 /* Fails if the range lies beyond the end of the file. */
 bool tili_io_check(const tili_io *io, tili_range range, tili_error *err);

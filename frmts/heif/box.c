@@ -3,12 +3,6 @@
 
 #include <inttypes.h>
 
-/* Each costs a read, and real files have a handful. */
-enum
-{
-    MAX_TOP_LEVEL_BOXES = 1 << 16
-};
-
 /* `available` counts from the start of the box, for a size of 0: "to the end". */
 static bool get_header(tili_cursor *cursor, uint64_t available, uint32_t *type,
                        uint64_t *payload_size)
@@ -100,22 +94,34 @@ bool tili_read_file_box(const tili_io *io, uint64_t start, tili_file_box *box, t
     return true;
 }
 
-bool tili_find_file_box(const tili_io *io, const char *type, tili_file_box *box, tili_error *err)
+bool tili_search_file_boxes(const tili_io *io,
+                            bool (*is_wanted)(const tili_file_box *box, const void *context),
+                            const void *context, tili_file_box *box, tili_error *err)
 {
+    /* A power cut can leave less than a header at the end. */
     uint64_t start = 0;
-    for (unsigned count = 0; start != io->size; count++)
+    for (unsigned count = 0; start > io->size || io->size - start >= 8; count++)
     {
-        if (count == MAX_TOP_LEVEL_BOXES)
-            return tili_fail(err, TILI_DAMAGED, "no '%s' among the first %u boxes", type, count);
+        if (count == TILI_MAX_FILE_BOXES)
+            return tili_fail(err, TILI_DAMAGED, "no header among the first %u boxes", count);
         if (!tili_read_file_box(io, start, box, err))
             return false;
-        box->number = count;
-        if (box->type == TILI_4CC(type))
+        if (is_wanted(box, context))
             return true;
         start = tili_add(box->payload.offset, box->payload.size);
     }
     *box = (tili_file_box){0};
     return true;
+}
+
+static bool has_type(const tili_file_box *box, const void *type)
+{
+    return box->type == TILI_4CC((const char *)type);
+}
+
+bool tili_find_file_box(const tili_io *io, const char *type, tili_file_box *box, tili_error *err)
+{
+    return tili_search_file_boxes(io, has_type, type, box, err);
 }
 
 void tili_put_large_header(tili_buffer *out, const char *type, uint64_t size)

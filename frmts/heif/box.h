@@ -39,13 +39,18 @@ typedef struct tili_file_box
 {
     uint32_t type;
     uint64_t start;
-    unsigned number;    /* of boxes before it; only tili_find_file_box sets it */
     tili_range payload; /* as declared: it may pass the end of a truncated file */
 } tili_file_box;
 
 bool tili_read_file_box(const tili_io *io, uint64_t start, tili_file_box *box, tili_error *err);
 
-/* The first top-level box of a type; its type is 0 if there is none. */
+/* Each costs a read, and real files have a handful. */
+#define TILI_MAX_FILE_BOXES (1 << 16)
+
+/* The first top-level box that is wanted, or of a type; its type is 0 if there is none. */
+bool tili_search_file_boxes(const tili_io *io,
+                            bool (*is_wanted)(const tili_file_box *box, const void *context),
+                            const void *context, tili_file_box *box, tili_error *err);
 bool tili_find_file_box(const tili_io *io, const char *type, tili_file_box *box, tili_error *err);
 
 #endif

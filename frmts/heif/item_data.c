@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 #include "heif/item_data.h"
 
+#include "heif/checksum.h"
+
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* One pass over the extents, which either reads them or lists them. */
@@ -149,7 +152,55 @@ bool tili_item_append(const tili_heif *heif, const tili_item *item, tili_range r
                        : tili_fail_memory(err);
 }
 
+bool tili_item_locate_tile(const tili_heif *heif, const tili_item *item, tili_range range,
+                           tili_range_list *list, tili_error *err)
+{
+    const size_t before = list->count;
+    if (!tili_item_locate(heif, item, range, list, err))
+        return false;
+    if (!tili_is_checked(heif, item))
+        return true;
+    if (list->count != before + 1)
+        return tili_fail(err, TILI_DAMAGED, "item %u is in pieces, and so lacks its checksum",
+                         item->id);
+    list->at[before].size += TILI_CHECKSUM_SIZE;
+    return tili_io_check(heif->io, list->at[before], err);
+}
+
+/* One read, so that the checksum of a remote tile costs no request. */
+static bool load_checked(const tili_heif *heif, tili_range place, tili_buffer *out, tili_error *err)
+{
+    const uint64_t size = place.size - TILI_CHECKSUM_SIZE;
+    if (!tili_within_limit(&heif->limits, TILI_MAX_BYTES, tili_add(out->size, size), err))
+        return false;
+    uint8_t *bytes = tili_buffer_extend(out, place.size);
+    if (!bytes)
+        return tili_fail_memory(err);
+    out->size -= TILI_CHECKSUM_SIZE;
+    return tili_io_read(heif->io, place.offset, bytes, (size_t)place.size, err) &&
+           (tili_ends_in_checksum((tili_span){bytes, (size_t)place.size}) ||
+            tili_fail(err, TILI_DAMAGED,
+                      "the %" PRIu64 " bytes at offset %" PRIu64
+                      " fail their checksum: the file is damaged; restore it from a copy",
+                      size, place.offset));
+}
+
+bool tili_item_load_tile(const tili_heif *heif, const tili_item *item, tili_range range,
+                         tili_buffer *out, tili_error *err)
+{
+    if (!tili_is_checked(heif, item))
+        return tili_item_append(heif, item, range, out, err);
+    tili_range_list places = {0};
+    const bool ok = tili_item_locate_tile(heif, item, range, &places, err) && places.at &&
+                    load_checked(heif, places.at[0], out, err);
+    free(places.at);
+    return ok;
+}
+
 bool tili_item_load(const tili_heif *heif, const tili_item *item, tili_buffer *out, tili_error *err)
 {
-    return tili_item_append(heif, item, (tili_range){0, item->size}, out, err);
+    /* Only its tiles have checksums. */
+    const bool is_tiled = item->type == TILI_4CC("tili");
+    return (is_tiled ? tili_item_append
+                     : tili_item_load_tile)(heif, item, (tili_range){0, item->size}, out, err);
 }

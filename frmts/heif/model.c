@@ -31,6 +31,7 @@ void tili_heif_destroy(tili_heif *heif)
     free(heif->groups);
     free(heif->data_references);
     free(heif->owned);
+    tili_snapshot_destroy(heif->snapshot);
     free(heif);
 }
 

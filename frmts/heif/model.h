@@ -4,7 +4,7 @@
 #define TILI_HEIF_MODEL_H
 
 #include "base/limits.h"
-#include "heif/box.h"
+#include "heif/snapshot.h"
 
 /* iloc's construction_method */
 typedef enum tili_construction
@@ -65,6 +65,10 @@ typedef struct tili_group
 typedef struct tili_heif
 {
     const tili_io *io;
+    tili_snapshot *snapshot; /* owned; what `io` shows, in a model that was parsed from a file */
+    tili_commit commit;      /* the same as a number: it differs after any commit */
+    uint32_t first_checked;  /* items from this ID on have checksums; 0 if none has */
+    bool has_broken_seal;    /* the header is not as we wrote it */
     tili_limits limits;
     tili_span brands; /* the payload of 'ftyp' */
     tili_file_box meta;

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "heif/parse.h"
 
+#include "heif/edit.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -438,13 +440,50 @@ static bool load_box(tili_heif *heif, const char *type, tili_file_box *box, tili
     return data && tili_io_read(heif->io, box->payload.offset, data, payload->size, err);
 }
 
+/* After an edit by another tool, the bytes that follow an item may be anything. */
+static void check_seal(tili_heif *heif, tili_span meta, tili_seal seal)
+{
+    heif->has_broken_seal =
+        seal.first_checked &&
+        tili_seal_for(heif->brands, meta, seal.first_checked).checksum != seal.checksum;
+    heif->first_checked = heif->has_broken_seal ? 0 : seal.first_checked;
+}
+
+static bool load(tili_heif *heif, tili_error *err)
+{
+    heif->snapshot = tili_snapshot_take(heif->io, &heif->limits, err);
+    if (!heif->snapshot)
+        return false;
+    const tili_mark mark = tili_snapshot_mark(heif->snapshot);
+    heif->io = tili_snapshot_io(heif->snapshot);
+    heif->commit = mark.latest;
+    tili_file_box ftyp;
+    tili_span meta;
+    if (!load_box(heif, "ftyp", &ftyp, &heif->brands, err) ||
+        !load_box(heif, "meta", &heif->meta, &meta, err))
+        return false;
+    check_seal(heif, meta, mark.seal);
+    return parse_meta(heif, meta, err);
+}
+
 tili_heif *tili_heif_open(const tili_io *io, const tili_limits *limits, tili_error *err)
 {
     tili_heif *heif = tili_heif_create(io, limits, err);
-    tili_file_box ftyp;
-    tili_span meta;
-    if (heif && load_box(heif, "ftyp", &ftyp, &heif->brands, err) &&
-        load_box(heif, "meta", &heif->meta, &meta, err) && parse_meta(heif, meta, err))
+    if (heif && load(heif, err))
+        return heif;
+    tili_heif_destroy(heif);
+    return NULL;
+}
+
+tili_heif *tili_heif_with_meta(const tili_heif *model, tili_span meta, tili_error *err)
+{
+    tili_heif *heif = tili_heif_create(model->io, &model->limits, err);
+    if (!heif)
+        return NULL;
+    heif->brands = model->brands;
+    heif->first_checked = model->first_checked;
+    if (tili_heif_keep(heif, &heif->brands, err) && tili_heif_keep(heif, &meta, err) &&
+        parse_meta(heif, meta, err))
         return heif;
     tili_heif_destroy(heif);
     return NULL;

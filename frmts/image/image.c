@@ -141,14 +141,14 @@ tili_image *tili_forward(tili_image *image, tili_rect *window, tili_view *view)
 bool tili_locate_tile(const tili_image *image, const tili_tile *tile, tili_range_list *ranges,
                       tili_error *err)
 {
-    return tili_item_locate(image->heif, tile->item, tile->range, ranges, err);
+    return tili_item_locate_tile(image->heif, tile->item, tile->range, ranges, err);
 }
 
 bool tili_load_tile(tili_image *image, uint64_t index, const tili_tile *tile, tili_buffer *out,
                     tili_error *err)
 {
     return image->ops->load ? image->ops->load(image, index, tile, out, err)
-                            : tili_item_append(image->heif, tile->item, tile->range, out, err);
+                            : tili_item_load_tile(image->heif, tile->item, tile->range, out, err);
 }
 
 tili_rect tili_intersect(tili_rect window, int64_t x, int64_t y, uint32_t width, uint32_t height)

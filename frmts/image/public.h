@@ -3,6 +3,7 @@
 #ifndef TILI_IMAGE_PUBLIC_H
 #define TILI_IMAGE_PUBLIC_H
 
+#include "image/blank.h"
 #include "image/channels.h"
 #include "image/content.h"
 #include "image/foreign.h"
@@ -12,5 +13,6 @@
 #include "image/tiling.h"
 #include "image/tone_map.h"
 #include "image/validity.h"
+#include "image/verify.h"
 
 #endif

@@ -59,9 +59,13 @@ static bool read_entry(tiled_image *tiled, uint64_t index, tili_tile_state *stat
             return tili_fail_in(err, "tile table");
         }
     }
-    *state = tili_get_entry(
-        table, slot->entries.data + index % PAGE_ENTRIES * tili_entry_size(table), range);
-    return true;
+    const uint8_t *entry = slot->entries.data + index % PAGE_ENTRIES * tili_entry_size(table);
+    *state = tili_get_entry(table, entry, range);
+    /* No checksum vouches for an entry without a tile, but we write only one such form. */
+    return *state == TILI_TILE_CODED || !tili_is_checked(tiled->image.heif, tiled->image.item) ||
+           tili_is_our_blank(table, entry) ||
+           tili_fail(err, TILI_DAMAGED,
+                     "its entry in the tile table is damaged; restore the file from a copy");
 }
 
 static int ascending(const void *left, const void *right)

@@ -266,6 +266,13 @@ bool tili_store_entry(const tili_table_format *table, uint8_t *entry, tili_range
     return true;
 }
 
+bool tili_is_our_blank(const tili_table_format *table, const uint8_t *entry)
+{
+    uint8_t blank[TILI_MAX_ENTRY_SIZE];
+    tili_store_entry(table, blank, (tili_range){0, 0}, &(tili_error){0});
+    return memcmp(entry, blank, tili_entry_size(table)) == 0;
+}
+
 uint8_t *tili_blank_table(const tili_table_format *table, tili_error *err)
 {
     uint8_t *entries = tili_alloc(table->count, tili_entry_size(table), err);

@@ -23,6 +23,8 @@ typedef struct tili_table_format
     uint64_t count;
 } tili_table_format;
 
+#define TILI_MAX_ENTRY_SIZE 16
+
 static inline unsigned tili_entry_size(const tili_table_format *table)
 {
     return table->offset_bytes + table->size_bytes;
@@ -57,10 +59,10 @@ tili_tile_state tili_get_entry(const tili_table_format *table, const uint8_t *en
 bool tili_store_entry(const tili_table_format *table, uint8_t *entry, tili_range range,
                       tili_error *err);
 
+/* Whether it is the entry that tili_store_entry makes for a blank tile. */
+bool tili_is_our_blank(const tili_table_format *table, const uint8_t *entry);
+
 /* A whole table of blank entries, for free(). */
 uint8_t *tili_blank_table(const tili_table_format *table, tili_error *err);
-
-/* So aligned, an entry of 8 bytes never spans two pages, and one write replaces it whole. */
-#define TILI_TABLE_ALIGNMENT 8
 
 #endif

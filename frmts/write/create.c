@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 #include "write/create.h"
 
+#include "heif/checksum.h"
 #include "heif/edit.h"
 #include "heif/serialise.h"
 #include "write/items.h"
 #include "write/pipeline.h"
+#include "write/small_items.h"
 
 #include <stdlib.h>
 
@@ -17,7 +19,6 @@ struct tili_writer
     tili_data_store store;
     tili_target targets[TILI_MAX_LEVELS][TILI_PART_COUNT];
     uint8_t *tables[TILI_MAX_LEVELS][TILI_PART_COUNT];
-    uint64_t tiles_start;
 };
 
 /* Whatever we write, we must be able to read. */
@@ -115,28 +116,55 @@ static tili_extent *extents_of(const tili_writer *writer, uint32_t id)
 }
 
 /* The size of 'meta' depends on how many extents there are, so all are added before any is known.
- * A 'tili' item has two: its table, and the tiles of all items. */
+ * Each item has one, since FFmpeg refuses a file with more. */
 static bool reserve_extents(tili_writer *writer, tili_error *err)
 {
+    if (!tili_gather_small_items(writer->heif, err))
+        return false;
     for (tili_item *item = writer->heif->items;
          item < writer->heif->items + writer->heif->item_count; item++)
-    {
-        const int count = item->type == TILI_4CC("tili")
-                              ? 2
-                              : item->pending.size || tili_is_coded_type(item->type);
-        for (int i = 0; i < count; i++)
-            if (!tili_add_extent(item, (tili_range){0, 0}, err))
-                return false;
-    }
+        if ((item->type == TILI_4CC("tili") || tili_awaits_storing(item) ||
+             tili_is_coded_type(item->type)) &&
+            !tili_add_extent(item, (tili_range){0, 0}, err))
+            return false;
     return true;
+}
+
+/* Enough for later metadata, layers or overviews, but little beside the pixels. */
+static uint64_t room_after_meta(const tili_plan *plan)
+{
+    const uint64_t raw_bytes =
+        tili_mul(tili_tile_count(plan, 0, TILI_PART_IMAGE), tili_cell_size(plan));
+    return TILI_CLAMP(raw_bytes / 4096, 256, 4096);
+}
+
+static void put_free_box(tili_buffer *out, uint64_t payload_size)
+{
+    const size_t box = tili_begin_box(out, "free");
+    tili_put_zeros(out, payload_size);
+    tili_end_box(out, box);
 }
 
 static bool put_header(tili_writer *writer, tili_buffer *out, tili_error *err)
 {
+    enum
+    {
+        BOX_HEADER = 8,
+        FIRST_ITEM = 1
+    };
+
     out->size = 0;
     tili_put_brands(writer->plan, writer->primary_level, out);
-    if (!tili_put_meta(writer->heif, out, err))
+    const size_t brands_end = out->size;
+    put_free_box(out, TILI_MARK_SIZE);
+    const size_t meta_start = out->size + BOX_HEADER;
+    if (!tili_gather_small_items(writer->heif, err) || !tili_put_meta(writer->heif, out, err))
         return false;
+    const tili_seal seal =
+        tili_seal_for((tili_span){out->data + BOX_HEADER, brands_end - BOX_HEADER},
+                      (tili_span){out->data + meta_start, out->size - meta_start}, FIRST_ITEM);
+    tili_store_mark(out->data + brands_end + BOX_HEADER, seal, (tili_commit){0, writer->store.end});
+    put_free_box(out, room_after_meta(writer->plan));
     tili_put_large_header(out, "mdat", writer->store.end - out->size);
     return tili_buffer_check(out, err);
 }
@@ -145,44 +173,47 @@ static void place_pending(tili_writer *writer, bool deferred)
 {
     for (tili_item *item = writer->heif->items;
          item < writer->heif->items + writer->heif->item_count; item++)
-        if (item->pending.size && item->deferred == deferred)
+        if (tili_awaits_storing(item) && item->deferred == deferred)
         {
             item->extents[0] =
                 (tili_extent){.offset = writer->store.end, .size = item->pending.size};
-            writer->store.end += item->pending.size;
+            writer->store.end += item->pending.size + TILI_CHECKSUM_SIZE;
         }
 }
 
 static bool write_pending(tili_writer *writer, tili_error *err)
 {
-    const tili_io *io = writer->store.io;
     for (tili_item *item = writer->heif->items;
          item < writer->heif->items + writer->heif->item_count; item++)
-        if (item->pending.size && !io->write(io->context, item->extents[0].offset,
-                                             item->pending.data, item->pending.size, err))
+    {
+        if (!tili_awaits_storing(item))
+            continue;
+        tili_data_store place = {.io = writer->store.io, .end = item->extents[0].offset};
+        tili_range unused;
+        if (!tili_store_item(&place, tili_buffer_span(&item->pending), &unused, err))
             return false;
+    }
     return true;
 }
 
 static bool reserve_table(tili_writer *writer, const tili_target *target, uint8_t **table,
                           tili_error *err)
 {
-    const uint64_t start = tili_align(writer->store.end, TILI_TABLE_ALIGNMENT),
-                   size = tili_table_size(&target->table);
-    extents_of(writer, target->item)[0] = (tili_extent){.offset = start, .size = size};
-    writer->store.end = start + size;
+    extents_of(writer, target->item)->offset = writer->store.end;
+    writer->store.end += tili_table_size(&target->table);
     *table = tili_blank_table(&target->table, err);
     return *table != NULL;
 }
 
+/* The item reaches from its table to the last tile of any item. */
 static bool write_table(tili_writer *writer, const tili_target *target, uint8_t **table,
                         tili_error *err)
 {
     const tili_io *io = writer->store.io;
-    tili_extent *extents = extents_of(writer, target->item);
-    extents[1] = (tili_extent){.offset = writer->tiles_start,
-                               .size = writer->store.end - writer->tiles_start};
-    return io->write(io->context, extents[0].offset, *table, (size_t)extents[0].size, err);
+    tili_extent *extent = extents_of(writer, target->item);
+    extent->size = writer->store.end - extent->offset;
+    return io->write(io->context, extent->offset, *table, (size_t)tili_table_size(&target->table),
+                     err);
 }
 
 static bool record(void *context, unsigned level, tili_part part, uint64_t index, tili_range range,
@@ -194,38 +225,28 @@ static bool record(void *context, unsigned level, tili_part part, uint64_t index
         return false;
     if (target->first_tile)
     {
-        extents_of(writer, target->first_tile + (uint32_t)index)[0] =
+        *extents_of(writer, target->first_tile + (uint32_t)index) =
             (tili_extent){.offset = range.offset, .size = range.size};
         return true;
     }
-    range.offset += tili_table_size(&target->table) - writer->tiles_start;
+    range.offset -= extents_of(writer, target->item)->offset;
     return tili_store_entry(&target->table,
                             writer->tables[level][part] + index * tili_entry_size(&target->table),
                             range, err);
-}
-
-static bool write_tiles(tili_writer *writer, const tili_source *source, tili_error *err)
-{
-    const tili_sink sink = {writer, &writer->store, true, record};
-    writer->tiles_start = writer->store.end;
-    if (!tili_run_pipeline(writer->plan, source, &sink, &writer->worker, err))
-        return false;
-    /* An extent of length 0 would mean the whole file. */
-    tili_range padding;
-    return writer->store.end > writer->tiles_start ||
-           tili_store_append(&writer->store, (tili_span){(const uint8_t *)"", 1}, &padding, err);
 }
 
 /* The header goes last: until then the file is not a HEIF file at all. */
 bool tili_writer_run(tili_writer *writer, const tili_source *source, const tili_io *io,
                      tili_error *err)
 {
+    const tili_sink sink = {writer, &writer->store, true, record};
     tili_buffer header = {0};
     bool ok = reserve_extents(writer, err) && put_header(writer, &header, err);
     writer->store = (tili_data_store){.io = io, .end = header.size};
     if (ok)
         place_pending(writer, false);
-    ok = ok && for_each_tili(writer, reserve_table, err) && write_tiles(writer, source, err) &&
+    ok = ok && for_each_tili(writer, reserve_table, err) &&
+         tili_run_pipeline(writer->plan, source, &sink, &writer->worker, err) &&
          for_each_tili(writer, write_table, err) &&
          (!source->finish || source->finish(source->context, err));
     if (ok)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* Writing a new file: 'ftyp', 'meta', then in 'mdat' the small items, the tables (coarsest
- * first), the tiles, and the deferred items. */
+/* Writing a new file: 'ftyp', the mark, 'meta' and room for it to grow. Then in 'mdat' the items
+ * that opening needs, the tables (coarsest first), the tiles, and the deferred items. */
 #ifndef TILI_WRITE_CREATE_H
 #define TILI_WRITE_CREATE_H
 

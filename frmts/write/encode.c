@@ -125,6 +125,21 @@ static bool smooth_invalid(tili_cell_worker *worker, const tili_plan *plan,
     return true;
 }
 
+/* Which samples lossy coding has to keep; NULL for all. Nodata is among them unless a validity part
+ * brings it back. */
+static const uint8_t *find_kept(tili_cell_worker *worker, const tili_plan *plan,
+                                const tili_cell_job *job, unsigned channel)
+{
+    const bool visible_only = !plan->keeps_hidden_colours && (plan->has_alpha || plan->has_mask);
+    if (plan->levels[job->level].stored[TILI_PART_VALIDITY] || !plan->has_nodata)
+        return tili_find_valid(plan, job->cell, job->plane, channel, visible_only,
+                               worker->scratch.data);
+    if (!visible_only)
+        return NULL;
+    tili_find_visible(plan, job->cell, worker->scratch.data);
+    return worker->scratch.data;
+}
+
 static bool encode_image(tili_cell_worker *worker, const tili_plan *plan, tili_cell_job *job,
                          tili_error *err)
 {
@@ -136,10 +151,7 @@ static bool encode_image(tili_cell_worker *worker, const tili_plan *plan, tili_c
     worker->copy.size = 0;
     for (unsigned c = 0; c < encoding->format.channels; c++)
     {
-        const uint8_t *valid =
-            encoding->lossless ? NULL
-                               : tili_find_valid(plan, job->cell, job->plane, c,
-                                                 !plan->keeps_hidden_colours, worker->scratch.data);
+        const uint8_t *valid = encoding->lossless ? NULL : find_kept(worker, plan, job, c);
         const bool smooths =
             valid && !empty && memchr(valid, 0, (size_t)job->cell.width * job->cell.height);
         if (!check_range(plan, job, samples_of(plan, job, TILI_PART_IMAGE, c), valid, err) ||

@@ -239,10 +239,14 @@ static bool hand_to_parents(pipeline *p, queued_job *job, tili_rect changed)
     return true;
 }
 
-/* What no job fills is empty in a new item, and as the file has it in an update. */
+/* What no job fills is as the file has it. In a new item, and in a level that the file does not
+ * have, it is empty. */
 static bool read_surroundings(pipeline *p, const tili_waiting_tile *tile)
 {
-    for (size_t i = 0; !p->sink->is_new && i < piece_count(tile); i++)
+    if (p->sink->is_new || tile->level == p->base ||
+        !p->plan->levels[tile->level - 1].stored[TILI_PART_IMAGE])
+        return true;
+    for (size_t i = 0; i < piece_count(tile); i++)
     {
         tili_piece *piece = &tile->pieces[i];
         if (!tile->origins[i].has_job &&

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 #include "write/store.h"
 
-#include <libdeflate.h>
+#include "heif/checksum.h"
+
 #include <stdlib.h>
 
 /* Memory must not grow with the image, so only this many tiles are remembered. Repeated tiles are
@@ -22,7 +23,31 @@ bool tili_store_append(tili_data_store *store, tili_span bytes, tili_range *rang
 {
     *range = (tili_range){store->end, bytes.size};
     store->end += bytes.size;
-    return store->io->write(store->io->context, range->offset, bytes.data, bytes.size, err);
+    return bytes.size == 0 ||
+           store->io->write(store->io->context, range->offset, bytes.data, bytes.size, err);
+}
+
+static bool append_checked(tili_data_store *store, tili_span bytes, uint32_t checksum,
+                           tili_range *range, tili_error *err)
+{
+    uint8_t trailer[TILI_CHECKSUM_SIZE];
+    tili_range unused;
+    tili_store(trailer, checksum, sizeof trailer);
+    return tili_store_append(store, bytes, range, err) &&
+           tili_store_append(store, (tili_span){trailer, sizeof trailer}, &unused, err);
+}
+
+bool tili_store_item(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err)
+{
+    return append_checked(store, bytes, tili_checksum(0, bytes), range, err);
+}
+
+/* A flipped bit moves an offset by a power of 2, and none is a multiple of 3. So it never leads to
+ * another tile, whose checksum would pass. */
+static tili_span padding_before_tile(const tili_data_store *store)
+{
+    static const uint8_t ZEROS[3];
+    return (tili_span){ZEROS, (size_t)(tili_align(store->end, sizeof ZEROS) - store->end)};
 }
 
 /* The slot with this checksum and size, or the free one where it belongs. */
@@ -63,11 +88,12 @@ static bool read_back(tili_data_store *store, const stored_tile *tile, tili_erro
 bool tili_store_tile(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err)
 {
     if (bytes.size > UINT32_MAX)
-        return tili_store_append(store, bytes, range, err);
+        return tili_fail(err, TILI_OVER_LIMIT, "a tile has over 4 GB; use a smaller BLOCKSIZE");
     if (!make_room(store, err))
         return false;
-    const stored_tile tile = {store->end, (uint32_t)bytes.size,
-                              libdeflate_crc32(0, bytes.data, bytes.size)};
+    const tili_span padding = padding_before_tile(store);
+    const stored_tile tile = {store->end + padding.size, (uint32_t)bytes.size,
+                              tili_checksum(0, bytes)};
     stored_tile *slot = find_slot(store->known, store->capacity, tile);
     if (slot->size)
     {
@@ -82,7 +108,8 @@ bool tili_store_tile(tili_data_store *store, tili_span bytes, tili_range *range,
         *slot = tile;
         store->known_count++;
     }
-    return tili_store_append(store, bytes, range, err);
+    return tili_store_append(store, padding, range, err) &&
+           append_checked(store, bytes, tile.checksum, range, err);
 }
 
 void tili_store_forget(tili_data_store *store)

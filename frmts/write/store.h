@@ -18,8 +18,9 @@ typedef struct tili_data_store
     uint64_t candidate_offset;
 } tili_data_store;
 
-/* Both set `range` to where the bytes are. */
+/* All set `range` to where the bytes are. An item and a tile are followed by their checksum. */
 bool tili_store_append(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err);
+bool tili_store_item(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err);
 bool tili_store_tile(tili_data_store *store, tili_span bytes, tili_range *range, tili_error *err);
 
 /* Later tiles share no bytes with earlier ones. */

@@ -3,41 +3,49 @@
 
 #include "heif/edit.h"
 #include "heif/parse.h"
-#include "write/append.h"
+#include "heif/serialise.h"
+#include "write/boxes.h"
 #include "write/items.h"
 #include "write/pipeline.h"
+#include "write/small_items.h"
 
 #include <stdlib.h>
 
-typedef struct table_edit
-{
-    tili_range place;
-    uint8_t entry[16];
-} table_edit;
-
 struct tili_updater
 {
+    tili_transaction transaction;
+    tili_file_boxes boxes;
     tili_heif *heif;
-    tili_appender appender; /* zero until the first write */
-    table_edit *edits;      /* wait for the commit */
-    size_t edit_count;
-    uint32_t *grown; /* the items whose last extent must reach the new end */
+    tili_data_store store; /* zero until the first write */
+    uint32_t *grown;       /* the items whose last extent must reach the last tile */
     size_t grown_count;
+    uint64_t tiles_end;
 
-    /* Of the write under way. */
-    bool is_new;
-    tili_target targets[TILI_MAX_LEVELS][TILI_PART_COUNT];
+    tili_target targets[TILI_MAX_LEVELS][TILI_PART_COUNT]; /* of the write under way */
 };
 
-tili_updater *tili_updater_create(const tili_io *io, const tili_limits *limits, tili_error *err)
+static bool open_file(tili_updater *updater, const tili_io *io, const tili_limits *limits,
+                      bool is_locked, tili_error *err)
+{
+    if (!tili_transaction_open(&updater->transaction, io, limits, is_locked, err))
+        return false;
+    tili_heif *heif = updater->heif = tili_heif_open(io, limits, err);
+    if (!heif)
+        return false;
+    heif->io = &updater->transaction.io;
+    /* All that we add has checksums, also in a file whose other items have none. */
+    const uint32_t next_id = heif->last_id + 1;
+    heif->first_checked = heif->first_checked ? TILI_MIN(heif->first_checked, next_id) : next_id;
+    return tili_survey_boxes(&updater->transaction, heif, &updater->boxes, err);
+}
+
+tili_updater *tili_updater_create(const tili_io *io, const tili_limits *limits, bool is_locked,
+                                  tili_error *err)
 {
     tili_updater *updater = tili_alloc(1, sizeof *updater, err);
-    if (!updater)
-        return NULL;
-    updater->heif = tili_heif_open(io, limits, err);
-    if (updater->heif)
+    if (updater && open_file(updater, io, limits, is_locked, err))
         return updater;
-    free(updater);
+    tili_updater_destroy(updater);
     return NULL;
 }
 
@@ -45,9 +53,9 @@ void tili_updater_destroy(tili_updater *updater)
 {
     if (!updater)
         return;
-    tili_store_free(&updater->appender.store);
+    tili_transaction_close(&updater->transaction);
+    tili_store_free(&updater->store);
     tili_heif_destroy(updater->heif);
-    free(updater->edits);
     free(updater->grown);
     free(updater);
 }
@@ -57,8 +65,8 @@ tili_heif *tili_updater_model(tili_updater *updater)
     return updater->heif;
 }
 
-bool tili_check_updatable(const tili_plan *plan, tili_part part, const tili_image *image,
-                          tili_error *err)
+bool tili_check_updatable(const tili_plan *plan, unsigned level, tili_part part,
+                          const tili_image *image, tili_error *err)
 {
     const bool is_grid = image->item->type == TILI_4CC("grid");
     if (!image->ops->locate || !(is_grid || image->item->type == TILI_4CC("tili")))
@@ -71,9 +79,7 @@ bool tili_check_updatable(const tili_plan *plan, tili_part part, const tili_imag
     if (!planned[part])
         return tili_fail(err, TILI_NEEDS_COPY, "item %u masks what the image has no mask for",
                          image->item->id);
-    tili_plan single = *plan;
-    single.levels[0].as_grid = is_grid;
-    const tili_encoding encoding = tili_part_encoding(&single, 0, part);
+    const tili_encoding encoding = tili_part_encoding(plan, level, part);
     tili_encoder *encoder = tili_encoder_create(&encoding, err);
     if (!encoder)
         return false;
@@ -87,7 +93,12 @@ bool tili_check_updatable(const tili_plan *plan, tili_part part, const tili_imag
 
 static bool begin(tili_updater *updater, tili_error *err)
 {
-    return updater->appender.heif || tili_begin_append(&updater->appender, updater->heif, err);
+    if (updater->store.io)
+        return true;
+    if (!tili_begin_appending(&updater->transaction, &updater->boxes, err))
+        return false;
+    updater->store = (tili_data_store){.io = updater->heif->io, .end = updater->heif->io->size};
+    return true;
 }
 
 /* The flag lies in the last byte of the box's version and flags. */
@@ -133,52 +144,54 @@ static bool find_target(const tili_heif *heif, uint32_t id, uint64_t tiles, tili
 
 static bool append_table(tili_updater *updater, const tili_target *target, tili_error *err)
 {
-    static const uint8_t PADDING[TILI_TABLE_ALIGNMENT];
-    tili_data_store *store = &updater->appender.store;
-    tili_item *item = tili_find_item(updater->heif, target->item);
     uint8_t *entries = tili_blank_table(&target->table, err);
+    const tili_span table = {entries, (size_t)tili_table_size(&target->table)};
     tili_range range;
-    /* The second extent begins with a byte of padding, since a length of 0 means the whole file. */
-    const bool ok =
-        entries &&
-        tili_store_append(store,
-                          (tili_span){PADDING, tili_align(store->end, sizeof PADDING) - store->end},
-                          &range, err) &&
-        tili_store_append(store, (tili_span){entries, (size_t)tili_table_size(&target->table)},
-                          &range, err) &&
-        tili_add_extent(item, range, err) &&
-        tili_store_append(store, (tili_span){PADDING, 1}, &range, err) &&
-        tili_add_extent(item, range, err);
+    const bool ok = entries && tili_store_append(&updater->store, table, &range, err) &&
+                    tili_add_extent(tili_find_item(updater->heif, target->item), range, err);
     free(entries);
     return ok;
 }
 
-static bool prepare_level(tili_updater *updater, const tili_plan *plan, unsigned level,
-                          uint32_t *image, tili_cell_worker *worker, tili_error *err)
+static bool note_growth(tili_updater *updater, uint32_t id, tili_error *err)
 {
-    tili_target *targets = updater->targets[level];
-    if (updater->is_new && plan->levels[level].stored[TILI_PART_IMAGE])
-    {
-        if (!tili_add_level_items(updater->heif, plan, level, worker, targets, err) ||
-            !tili_heif_index(updater->heif, err))
-            return false;
-        *image = targets[TILI_PART_IMAGE].item;
-    }
+    uint32_t *grown = TILI_APPEND(updater->grown, updater->grown_count, err);
+    if (grown)
+        *grown = id;
+    return grown != NULL;
+}
+
+static bool find_level(tili_updater *updater, const tili_plan *plan, unsigned level, uint32_t image,
+                       tili_error *err)
+{
     for (tili_part part = 0; part < TILI_PART_COUNT; part++)
     {
-        if (!plan->levels[level].stored[part])
-            continue;
-        if (!updater->is_new &&
-            !find_target(updater->heif, tili_find_part(updater->heif, *image, part),
-                         tili_tile_count(plan, level, part), &targets[part], err))
+        tili_target *target = &updater->targets[level][part];
+        if (plan->levels[level].stored[part] &&
+            !(find_target(updater->heif, tili_find_part(updater->heif, image, part),
+                          tili_tile_count(plan, level, part), target, err) &&
+              (target->table.count == 0 || note_growth(updater, target->item, err))))
             return false;
-        if (plan->levels[level].as_grid)
-            continue;
-        uint32_t *grown = TILI_APPEND(updater->grown, updater->grown_count, err);
-        if (!grown || (updater->is_new && !append_table(updater, &targets[part], err)))
-            return false;
-        *grown = targets[part].item;
     }
+    return true;
+}
+
+static bool add_level(tili_updater *updater, const tili_plan *plan, unsigned level, uint32_t *image,
+                      tili_cell_worker *worker, tili_error *err)
+{
+    const tili_planned_level *planned = &plan->levels[level];
+    tili_target *targets = updater->targets[level];
+    for (tili_part part = 0; part < TILI_PART_COUNT; part++)
+        targets[part] =
+            (tili_target){.item = *image ? tili_find_part(updater->heif, *image, part) : 0};
+    if (!tili_add_level_items(updater->heif, plan, level, worker, targets, err) ||
+        !tili_heif_index(updater->heif, err))
+        return false;
+    *image = targets[TILI_PART_IMAGE].item;
+    for (tili_part part = 0; !planned->as_grid && part < TILI_PART_COUNT; part++)
+        if (planned->stored[part] && !(append_table(updater, &targets[part], err) &&
+                                       note_growth(updater, targets[part].item, err)))
+            return false;
     return true;
 }
 
@@ -194,12 +207,6 @@ static bool record_in_grid(tili_heif *heif, uint32_t grid, uint64_t index, tili_
         return tili_add_extent(tile, range, err);
     tile->extents[0] = (tili_extent){.offset = range.offset, .size = range.size};
     return true;
-}
-
-static bool apply(const tili_io *io, const table_edit *edit, tili_error *err)
-{
-    return io->write(io->context, edit->place.offset, edit->entry, (size_t)edit->place.size, err) &&
-           io->flush(io->context, err);
 }
 
 static bool locate_entry(const tili_heif *heif, const tili_item *item,
@@ -229,74 +236,119 @@ static bool record(void *context, unsigned level, tili_part part, uint64_t index
         return record_in_grid(updater->heif, item->id, index, range, err);
     const tili_extent *last = &item->extents[item->extent_count - 1];
     range.offset += last->start - last->offset;
-    table_edit edit;
-    if (!tili_store_entry(&target->table, edit.entry, range, err) ||
-        !locate_entry(updater->heif, item, &target->table, index, &edit.place, err))
-        return false;
-    /* No reader sees a new item before the commit. */
-    if (updater->is_new)
-        return range.size == 0 || apply(updater->heif->io, &edit, err);
-    table_edit *waiting = TILI_APPEND(updater->edits, updater->edit_count, err);
-    if (waiting)
-        *waiting = edit;
-    return waiting != NULL;
+    const tili_io *io = updater->heif->io;
+    uint8_t entry[TILI_MAX_ENTRY_SIZE];
+    tili_range place;
+    return tili_within_limit(&updater->heif->limits, TILI_MAX_BYTES, range.size, err) &&
+           tili_store_entry(&target->table, entry, range, err) &&
+           locate_entry(updater->heif, item, &target->table, index, &place, err) &&
+           io->write(io->context, place.offset, entry, (size_t)place.size, err);
 }
 
-bool tili_updater_write(tili_updater *updater, const tili_plan *plan, uint32_t *images,
-                        const tili_source *source, tili_error *err)
+static bool write_tiles(tili_updater *updater, const tili_plan *plan, const tili_source *source,
+                        bool is_new, tili_cell_worker *worker, tili_error *err)
+{
+    const tili_sink sink = {updater, &updater->store, is_new, record};
+    const bool ok = tili_run_pipeline(plan, source, &sink, worker, err);
+    updater->tiles_end = updater->store.end;
+    return ok;
+}
+
+bool tili_updater_replace(tili_updater *updater, const tili_plan *plan, const uint32_t *images,
+                          const tili_source *source, tili_error *err)
 {
     tili_cell_worker worker = {0};
-    updater->is_new = true;
-    for (unsigned level = 0; level < plan->level_count; level++)
-        updater->is_new = updater->is_new && images[level] == 0;
-    bool ok = begin(updater, err);
-    /* The table of a new item cannot point at tiles that lie before it. */
-    if (updater->is_new)
-        tili_store_forget(&updater->appender.store);
-    for (unsigned level = 0; ok && level < plan->level_count; level++)
-        ok = prepare_level(updater, plan, level, &images[level], &worker, err);
-    const tili_sink sink = {updater, &updater->appender.store, updater->is_new, record};
-    ok = ok && tili_run_pipeline(plan, source, &sink, &worker, err);
+    bool ok = tili_heif_index(updater->heif, err);
+    for (unsigned level = plan->first_level; ok && level < plan->level_count; level++)
+        ok = find_level(updater, plan, level, images[level], err);
+    ok = ok && begin(updater, err) && write_tiles(updater, plan, source, false, &worker, err);
+    tili_cell_worker_free(&worker);
+    return ok;
+}
+
+bool tili_updater_add(tili_updater *updater, const tili_plan *plan, uint32_t *images,
+                      const tili_source *source, tili_error *err)
+{
+    tili_cell_worker worker = {0};
+    bool ok = tili_heif_index(updater->heif, err) && begin(updater, err);
+    for (unsigned level = plan->level_count; ok && level-- > plan->first_level;)
+        ok = add_level(updater, plan, level, &images[level], &worker, err);
+    /* A table cannot point at tiles that lie before it. */
+    tili_store_forget(&updater->store);
+    ok = ok && write_tiles(updater, plan, source, true, &worker, err);
     tili_cell_worker_free(&worker);
     return ok;
 }
 
 bool tili_updater_append(tili_updater *updater, tili_span bytes, tili_range *range, tili_error *err)
 {
-    return begin(updater, err) && tili_store_append(&updater->appender.store, bytes, range, err);
+    return begin(updater, err) && tili_store_append(&updater->store, bytes, range, err);
 }
 
-static bool store_pending(tili_updater *updater, tili_error *err)
+static bool store_pending(tili_updater *updater, tili_item *item, tili_error *err)
 {
-    for (tili_item *item = updater->heif->items;
-         item < updater->heif->items + updater->heif->item_count; item++)
+    tili_range range;
+    if (tili_awaits_storing(item))
     {
-        tili_range range;
-        if (item->pending.size &&
-            !(tili_store_append(&updater->appender.store, tili_buffer_span(&item->pending), &range,
-                                err) &&
-              tili_add_extent(item, range, err)))
+        item->size = item->extent_count = 0;
+        if (!tili_store_item(&updater->store, tili_buffer_span(&item->pending), &range, err) ||
+            !tili_add_extent(item, range, err))
             return false;
-        tili_buffer_free(&item->pending);
     }
+    tili_buffer_free(&item->pending);
     return true;
 }
 
-bool tili_updater_commit(tili_updater *updater, tili_error *err)
+static void grow_items(tili_updater *updater)
 {
-    bool same_shape;
-    if (!begin(updater, err) || !store_pending(updater, err) ||
-        !tili_meta_is_unchanged(updater->heif, &same_shape, err))
-        return false;
     for (size_t i = 0; i < updater->grown_count; i++)
     {
-        const tili_item *item = tili_find_item(updater->heif, updater->grown[i]);
-        tili_extent *last = item ? &item->extents[item->extent_count - 1] : NULL;
-        if (last)
-            last->size = updater->appender.store.end - last->offset;
+        tili_item *item = tili_find_item(updater->heif, updater->grown[i]);
+        if (!item)
+            continue;
+        tili_extent *last = &item->extents[item->extent_count - 1];
+        last->size = updater->tiles_end - last->offset;
+        item->size = last->start + last->size;
     }
-    bool ok = tili_end_append(&updater->appender, same_shape, err);
-    for (size_t i = 0; ok && i < updater->edit_count; i++)
-        ok = apply(updater->heif->io, &updater->edits[i], err);
+    updater->grown_count = 0;
+}
+
+static bool put_meta(tili_updater *updater, tili_buffer *meta, tili_error *err)
+{
+    tili_heif *heif = updater->heif;
+    if (!begin(updater, err) || !tili_gather_small_items(heif, err))
+        return false;
+    for (size_t i = 0; i < heif->item_count; i++)
+        if (!store_pending(updater, &heif->items[i], err))
+            return false;
+    grow_items(updater);
+    return tili_put_meta(heif, meta, err);
+}
+
+static tili_span payload_of(const tili_buffer *box)
+{
+    return tili_find_box(tili_buffer_span(box), "meta").payload;
+}
+
+tili_heif *tili_updater_preview(tili_updater *updater, tili_error *err)
+{
+    tili_buffer meta = {0};
+    tili_heif *preview = put_meta(updater, &meta, err)
+                             ? tili_heif_with_meta(updater->heif, payload_of(&meta), err)
+                             : NULL;
+    tili_buffer_free(&meta);
+    return preview;
+}
+
+bool tili_updater_commit(tili_updater *updater, tili_error *unfinished, tili_error *err)
+{
+    const tili_heif *heif = updater->heif;
+    tili_buffer meta = {0};
+    const bool ok =
+        put_meta(updater, &meta, err) &&
+        tili_commit_header(&updater->transaction, &updater->boxes, tili_buffer_span(&meta),
+                           tili_seal_for(heif->brands, payload_of(&meta), heif->first_checked),
+                           unfinished, err);
+    tili_buffer_free(&meta);
     return ok;
 }

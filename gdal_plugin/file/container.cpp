@@ -45,96 +45,67 @@ std::unique_ptr<Container> Container::Open(std::unique_ptr<VsiFile> file, const 
     container->m_file = std::move(file);
     container->m_target = target;
     container->m_limits = *limits;
+    container->m_headroom = *headroom;
     tili_error err{};
     container->m_reader.reset(tili_reader_create(threads, *decoder, &err));
-    if (!container->m_reader || !container->Load(&err))
+    container->m_state = container->m_reader ? container->Parse(&err) : nullptr;
+    if (!container->m_state)
     {
         Report(err, target.path);
         return nullptr;
     }
-    for (const tili_level &level : container->m_pyramid.levels)
-        if (level.parts[TILI_PART_IMAGE])
-            tili_set_headroom(level.parts[TILI_PART_IMAGE], *headroom);
+    if (!container->m_file->ReadsOnAnyThread())
+        tili_reader_serve_io(container->Reader());
     return container;
 }
 
-Container::~Container()
+Container::State Container::OpenImage(State state, tili_error *err) const
 {
-    tili_pyramid_free(&m_pyramid);
+    if (!state->heif || !state->OpenImage(m_target.item, err))
+        return nullptr;
+    for (unsigned level = 0; level < state->pyramid.count; level++)
+        tili_set_headroom(state->pyramid.levels[level].parts[TILI_PART_IMAGE], m_headroom);
+    return state;
 }
 
-bool Container::Reload()
+Container::State Container::Parse(tili_error *err) const
 {
-    // Bands go on using the old state if the new one cannot be read.
-    Container fresh;
-    fresh.m_file = std::move(m_file);
-    fresh.m_target = m_target;
-    fresh.m_limits = m_limits;
-    tili_error err{};
-    const bool ok = Guarded(false, [&] { return fresh.Load(&err); });
-    m_file = std::move(fresh.m_file);
-    if (!ok)
-        return Report(err, Path());
-    std::swap(m_embedded, fresh.m_embedded);
-    std::swap(m_heif, fresh.m_heif);
-    std::swap(m_pyramid, fresh.m_pyramid);
-    std::swap(m_metadata, fresh.m_metadata);
-    std::swap(m_storage, fresh.m_storage);
-    return true;
-}
-
-bool Container::Load(tili_error *err)
-{
+    State state = std::make_shared<FileState>();
     tili_io *embedded = nullptr;
     if (!tili_open_embedded(m_file->Io(), &m_limits, &embedded, err))
-        return false;
-    m_embedded.reset(embedded);
-    m_heif.reset(tili_heif_open(embedded ? embedded : m_file->Io(), &m_limits, err));
-    if (!m_heif)
-        return false;
-    m_file->BatchRemoteReads();
-    m_imageId = m_target.item ? m_target.item : tili_main_image(m_heif.get());
-    if (m_target.item && !tili_find_item(m_heif.get(), m_imageId))
-        return tili_fail(err, TILI_BAD_ARGUMENT,
-                         "the file has no item %u; gdalinfo lists its subdatasets", m_imageId);
-    if (!m_imageId)
-        return tili_fail(err, TILI_UNSUPPORTED,
-                         "the file has no still image; image sequences are not read");
-    if (!tili_open_pyramid(m_heif.get(), m_imageId, &m_pyramid, err) || !LoadPamItem(err))
-        return false;
-    return !m_metadata || ApplyStorage(err);
+        return nullptr;
+    state->embedded.reset(embedded);
+    state->heif.reset(tili_heif_open(embedded ? embedded : m_file->Io(), &m_limits, err));
+    if (state->heif)
+        m_file->BatchRemoteReads();
+    return OpenImage(std::move(state), err);
 }
 
-bool Container::LoadPamItem(tili_error *err)
+Container::State Container::Preview(Owned<tili_heif, tili_heif_destroy> heif, tili_error *err) const
 {
-    // What an overview holds is about the full resolution.
-    if (m_imageId == m_heif->primary && m_imageId != tili_main_image(m_heif.get()))
-        return true;
-    const uint32_t holder = tili_metadata_holder(m_heif.get(), m_imageId);
-    return ReadPamItem(*m_heif, m_imageId, m_metadata, m_storage, err) &&
-           (m_metadata || holder == m_imageId ||
-            ReadPamItem(*m_heif, holder, m_metadata, m_storage, err));
+    State state = std::make_shared<FileState>();
+    state->heif = std::move(heif);
+    state->isPreview = true;
+    return OpenImage(std::move(state), err);
 }
 
-bool Container::ApplyStorage(tili_error *err)
+std::unique_ptr<Container> Container::Showing(State state) const
 {
-    const tili_format format = Image()->format;
-    const size_t samples = size_t{Image()->planes} * format.channels;
-    const bool fits =
-        (m_storage.fill.empty() || m_storage.fill.size() == samples * format.bytes) &&
-        m_storage.alphaBand <= samples + 1 && m_storage.bits <= format.bits &&
-        (!m_storage.complexInteger || (format.number == TILI_UNSIGNED && format.bytes >= 4));
-    if (!fits)
-        return tili_fail(err, TILI_DAMAGED, "the GDAL metadata item does not fit the image");
-    const bool mayOvershoot = !m_storage.lossless && m_storage.bits < format.bits &&
-                              format.bytes <= 2 && format.number == TILI_UNSIGNED;
-    for (const tili_level &level : m_pyramid.levels)
-        if (tili_image *image = level.parts[TILI_PART_IMAGE])
-        {
-            image->fill = m_storage.fill.empty() ? nullptr : m_storage.fill.data();
-            image->used_bits = mayOvershoot ? m_storage.bits : 0;
-        }
-    return true;
+    std::unique_ptr<Container> other(new Container);
+    tili_error err{};
+    other->m_file = m_file;
+    other->m_target = m_target;
+    other->m_state = std::move(state);
+    other->m_reader.reset(tili_reader_create(1, TILI_HEVC_AUTO, &err));
+    if (!other->m_reader)
+        throw std::bad_alloc();
+    return other;
+}
+
+unsigned Container::Retire(const State &state, unsigned level)
+{
+    m_retired.emplace_back(state, &state->pyramid.levels[level]);
+    return TILI_MAX_LEVELS + static_cast<unsigned>(m_retired.size()) - 1;
 }
 
 unsigned Container::TrueLevelCount() const
@@ -143,14 +114,14 @@ unsigned Container::TrueLevelCount() const
     { return finer > 1 && finer % 2 && coarser == finer / 2 + 1; };
     const auto skipsOdd = [](uint32_t finer, uint32_t coarser)
     { return coarser > 1 && coarser < finer / 2 && finer % coarser; };
-    for (unsigned level = 1; m_storage.unstretchedLevels && level < m_pyramid.count; level++)
+    for (unsigned level = 1; m_state->storage.unstretchedLevels && level < Pyramid().count; level++)
     {
         const tili_image &finer = *Image(level - 1), &own = *Image(level);
         if (isDisplaced(finer.width, own.width) || isDisplaced(finer.height, own.height) ||
             skipsOdd(finer.width, own.width) || skipsOdd(finer.height, own.height))
             return level;
     }
-    return m_pyramid.count;
+    return Pyramid().count;
 }
 
 std::vector<Slot> Container::Slots() const
@@ -160,7 +131,8 @@ std::vector<Slot> Container::Slots() const
         for (unsigned channel = 0; channel < Image()->format.channels; channel++)
             slots.push_back({TILI_PART_IMAGE, plane, channel});
     if (Image(0, TILI_PART_ALPHA))
-        slots.insert(m_storage.alphaBand ? slots.begin() + (m_storage.alphaBand - 1) : slots.end(),
+        slots.insert(m_state->storage.alphaBand ? slots.begin() + (m_state->storage.alphaBand - 1)
+                                                : slots.end(),
                      {TILI_PART_ALPHA, 0, 0});
     return slots;
 }

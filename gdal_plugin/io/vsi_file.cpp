@@ -69,7 +69,12 @@ VsiFile::VsiFile(FileHandle handle, std::string path, bool writable)
     if (!m_readsOnAnyThread && VSIHasOptimizedReadMultiRange(m_path.c_str()))
         m_remote = std::make_unique<RemoteFile>(*m_handle, m_path);
     m_io.context = this;
-    MeasureAgain();
+    if (m_handle->Seek(0, SEEK_END) == 0)
+        m_io.size = m_handle->Tell();
+    // In an archive or on a server, no other handle can commit.
+    if (writable || Descriptor() >= 0 || STARTS_WITH(m_path.c_str(), "/vsimem/"))
+        m_io.measure = [](void *file, uint64_t *size, tili_error *err)
+        { return Callback<&VsiFile::Measure, uint64_t *>(file, size, err); };
     m_io.read = [](void *file, uint64_t offset, void *data, size_t size, tili_error *err)
     { return Callback<&VsiFile::Read, uint64_t, void *, size_t>(file, offset, data, size, err); };
     m_io.write = [](void *file, uint64_t offset, const void *data, size_t size, tili_error *err)
@@ -88,17 +93,31 @@ VsiFile::~VsiFile()
     Close();
 }
 
-bool VsiFile::MayChange() const
+static bool FailWrite(tili_error *err)
 {
-    return Descriptor() >= 0 || STARTS_WITH(m_path.c_str(), "/vsimem/");
+    return tili_fail(err, TILI_IO_FAILED, "cannot write: %s",
+                     errno ? VSIStrerror(errno) : "the target is full or refuses the data");
+}
+
+static bool FailClosed(tili_error *err)
+{
+    return tili_fail(err, TILI_BAD_ARGUMENT, "the dataset has been closed");
 }
 
 // A seek hands buffered writes to the system first.
-void VsiFile::MeasureAgain()
+bool VsiFile::Measure(uint64_t *size, tili_error *err)
 {
-    const std::lock_guard<std::mutex> lock(m_lock);
-    if (m_handle->Seek(0, SEEK_END) == 0)
-        m_io.size = m_handle->Tell();
+    const auto measure = [&]
+    {
+        const std::lock_guard<std::mutex> lock(m_lock);
+        if (m_handle->Seek(0, SEEK_END) != 0)
+            return FailWrite(err);
+        *size = m_handle->Tell();
+        return true;
+    };
+    if (!m_handle)
+        return FailClosed(err);
+    return m_readsOnAnyThread ? measure() : OnCallingThread(measure, err);
 }
 
 VSILFILE *VsiFile::Release()
@@ -128,6 +147,8 @@ static bool FailRead(uint64_t offset, size_t size, tili_error *err)
 
 bool VsiFile::Read(uint64_t offset, void *data, size_t size, tili_error *err)
 {
+    if (!m_handle)
+        return FailClosed(err);
     // PRead passes by the handle's buffer, so it also sees what others have written since.
     if (m_readsOnAnyThread)
         return (!m_hasBufferedWrites || Flush(err)) &&
@@ -167,12 +188,6 @@ bool VsiFile::Prefetch(const tili_range *ranges, size_t count, tili_error *err)
         err);
 }
 
-static bool FailWrite(tili_error *err)
-{
-    return tili_fail(err, TILI_IO_FAILED, "cannot write: %s",
-                     errno ? VSIStrerror(errno) : "the target is full or refuses the data");
-}
-
 bool VsiFile::Write(uint64_t offset, const void *data, size_t size, tili_error *err)
 {
     const std::lock_guard<std::mutex> lock(m_lock);
@@ -203,8 +218,9 @@ bool VsiFile::Sync(tili_error *err)
 
 bool VsiFile::Truncate(uint64_t size, tili_error *err)
 {
-    if (!Flush(err))
-        return false;
+    // What a full disk refuses lies in the part that goes.
+    tili_error ignored{};
+    Flush(&ignored);
     const std::lock_guard<std::mutex> lock(m_lock);
     if (m_handle->Truncate(size) != 0)
         return FailWrite(err);

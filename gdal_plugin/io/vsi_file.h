@@ -39,14 +39,7 @@ class VsiFile
     // Call it once the header is parsed. Until then, GDAL's cache shares reads with Identify.
     void BatchRemoteReads();
 
-    // Whether another handle can write to the file while this one is open: not in an archive, and
-    // not on a server.
-    bool MayChange() const;
-
     int Descriptor() const { return DescriptorOf(reinterpret_cast<VSILFILE *>(m_handle)); }
-
-    // Updates the size in Io(), which another handle may have changed.
-    void MeasureAgain();
 
     // Gives the handle back.
     VSILFILE *Release();
@@ -57,6 +50,7 @@ class VsiFile
   private:
     bool Read(uint64_t offset, void *data, size_t size, tili_error *err);
     bool ReadHandle(uint64_t offset, void *data, size_t size, tili_error *err);
+    bool Measure(uint64_t *size, tili_error *err);
     bool Prefetch(const tili_range *ranges, size_t count, tili_error *err);
     bool Write(uint64_t offset, const void *data, size_t size, tili_error *err);
     bool Flush(tili_error *err);

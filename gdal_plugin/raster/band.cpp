@@ -89,6 +89,49 @@ CPLErr Band::IWriteBlock(int column, int row, void *data)
         Guarded(false, [&] { return root.Updating()->Stage().Put(*this, column, row, data); }));
 }
 
+// A dirty block goes to the stage first.
+bool Band::DropCachedBlocks(tili_rect window)
+{
+    const tili_rect blocks = BlocksIn(window, nBlockXSize, nBlockYSize);
+    for (int row = static_cast<int>(blocks.y); row - blocks.y < blocks.height; row++)
+        for (int column = static_cast<int>(blocks.x); column - blocks.x < blocks.width; column++)
+            if (GDALRasterBlock *block = TryGetLockedBlockRef(column, row))
+            {
+                block->DropLock();
+                if (FlushBlock(column, row) != CE_None)
+                    return false;
+            }
+    return true;
+}
+
+bool Band::Write(tili_rect window, const Pixels &pixels)
+{
+    // Through the cache, where the other channels of the tile then wait for their turn.
+    const auto readBlock = [this](tili_rect whole, const Pixels &into)
+    {
+        GDALRasterIOExtraArg extra;
+        INIT_RASTERIO_EXTRA_ARG(extra);
+        const auto width = static_cast<int>(whole.width), height = static_cast<int>(whole.height);
+        return GDALPamRasterBand::IRasterIO(GF_Read, static_cast<int>(whole.x),
+                                            static_cast<int>(whole.y), width, height, into.data,
+                                            width, height, into.type, into.pixelSpace,
+                                            into.lineSpace, &extra) == CE_None &&
+               DropCachedBlocks(whole);
+    };
+    BlockStage &stage = m_level.Root().Updating()->Stage();
+    return Guarded(
+        false,
+        [&] { return DropCachedBlocks(window) && stage.Write(*this, window, pixels, readBlock); });
+}
+
+CPLErr Band::Fill(double real, double imaginary)
+{
+    std::array<double, 2> value = {real, imaginary};
+    const tili_rect all = WindowOf(0, 0, nRasterXSize, nRasterYSize);
+    return ErrorUnless(m_level.Admits(nBand, all, {value.data(), 1, 1, GDT_CFloat64, 0, 0}) &&
+                       Write(all, {reinterpret_cast<uint8_t *>(value.data()), GDT_CFloat64, 0, 0}));
+}
+
 CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
                        int bufferWidth, int bufferHeight, GDALDataType type, GSpacing pixelSpace,
                        GSpacing lineSpace, GDALRasterIOExtraArg *extra)
@@ -99,10 +142,17 @@ CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height
                                             bufferHeight, type, pixelSpace, lineSpace, extra);
     };
     if (direction == GF_Write)
-        return m_level.Admits(nBand, WindowOf(x, y, width, height),
-                              {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace})
-                   ? generic()
-                   : CE_Failure;
+    {
+        const tili_rect window = WindowOf(x, y, width, height);
+        if (!m_level.Admits(nBand, window,
+                            {data, bufferWidth, bufferHeight, type, pixelSpace, lineSpace}))
+            return CE_Failure;
+        if (width != bufferWidth || height != bufferHeight)
+            return generic();
+        return ErrorUnless(
+            Write(window, {static_cast<uint8_t *>(data), type, pixelSpace, lineSpace}) &&
+            (!extra->pfnProgress || extra->pfnProgress(1, "", extra->pProgressData)));
+    }
     if (!m_level.RefreshOverviews(x, y, width, height, bufferWidth, bufferHeight))
         return CE_Failure;
     return Guarded(CE_Failure,
@@ -140,8 +190,7 @@ CPLErr Band::AdviseRead(int x, int y, int width, int height, int bufferWidth, in
 
 int Band::GetOverviewCount()
 {
-    const Updater *updater = m_level.Root().Updating();
-    if (m_level.Index() != 0 || (updater && updater->HidesOverviews()))
+    if (m_level.Index() != 0)
         return 0;
     const int count = m_level.Root().OverviewCount();
     return count || m_level.IsMask() ? count : GDALPamRasterBand::GetOverviewCount();
@@ -195,7 +244,8 @@ int Band::IGetDataCoverageStatus(int x, int y, int width, int height, int stopAt
         (stopAt & GDAL_DATA_COVERAGE_STATUS_EMPTY ? 1U << TILI_TILE_BLANK : 0);
     std::array<uint64_t, 3> pixels{};
     tili_error err{};
-    if (width == 0 || height == 0 || m_level.Root().HasUnsavedPixels() ||
+    const Dataset &root = m_level.Root();
+    if (width == 0 || height == 0 || (root.HasUnsavedPixels() && !root.IsCommitting()) ||
         !tili_count_states(Image(), m_slot.plane, WindowOf(x, y, width, height), stopMask,
                            pixels.data(), &err))
         return GDALPamRasterBand::IGetDataCoverageStatus(x, y, width, height, stopAt, percent);

@@ -29,11 +29,11 @@ class Band : public GDALPamRasterBand
 
     CPLErr CreateMaskBand(int flags) override { return m_level.Root().CreateMaskBand(flags); }
 
-    // GDAL fills its cache without a call of IRasterIO.
-    CPLErr Fill(double real, double imaginary) override
-    {
-        return m_level.Root().TakesPixels() ? GDALPamRasterBand::Fill(real, imaginary) : CE_Failure;
-    }
+    // Stages pixels that the level has admitted. In GDAL's cache another thread could push them out
+    // while this one saves, and they would be lost. False after an error.
+    bool Write(tili_rect window, const Pixels &pixels);
+
+    CPLErr Fill(double real, double imaginary) override;
 
     bool IsMaskBand() const override { return m_level.IsMask() || GDALPamRasterBand::IsMaskBand(); }
 
@@ -51,6 +51,7 @@ class Band : public GDALPamRasterBand
                                double *percent) override;
 
   private:
+    bool DropCachedBlocks(tili_rect window);
     const char *BlockPosition(const char *name);
 
     Level &m_level;

@@ -6,6 +6,7 @@
 #include "metadata/georeferencing.h"
 #include "metadata/heif_metadata.h"
 #include "metadata/pam_xml.h"
+#include "metadata/sidecar.h"
 #include "raster/band.h"
 
 #include <utility>
@@ -44,15 +45,15 @@ static GDALColorInterp InterpretationOf(const Band &band)
     }
 }
 
-Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info, BandLabeller label)
-    : Level(*this), m_source(std::move(source))
+Dataset::Dataset(std::unique_ptr<Container> source, const Opening &opening)
+    : Level(*this), m_source(std::move(source)), m_label(opening.label)
 {
-    eAccess = info.eAccess;
-    Dataset::SetDescription(info.pszFilename);
+    eAccess = opening.access;
+    Dataset::SetDescription(opening.name);
     KeepStateInPam();
     try
     {
-        Load(info, label);
+        Load(opening);
     }
     catch (...)
     {
@@ -62,15 +63,15 @@ Dataset::Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info, Ba
     nPamFlags &= ~GPF_DIRTY;
 }
 
-void Dataset::Load(const GDALOpenInfo &info, BandLabeller label)
+void Dataset::Load(const Opening &opening)
 {
     AddBands(m_source->Slots());
     for (int number = 1; number <= nBands; number++)
         BandAt(number).SetColorInterpretation(InterpretationOf(BandAt(number)));
     ApplyPam(m_source->Metadata(), *this);
     LoadHeifMetadata(*m_source, *this);
-    label(*this);
-    LoadSidecars(info);
+    m_label(*this);
+    LoadSidecars(opening);
     DescribeStructure();
 }
 
@@ -79,6 +80,44 @@ Dataset::~Dataset()
 {
     Dataset::FlushCache(true);
     m_overviews.clear();
+    m_retired.clear();
+}
+
+#if TILI_GDAL_AT_LEAST(3, 7)
+CPLErr Dataset::Close(TILI_CLOSE_PARAMETERS)
+{
+    const CPLErr status = Level::Close();
+    m_updater.reset(); // a failed commit is not tried again
+    m_hasUnsavedPixels = false;
+    return m_source->File().Close() ? status : CE_Failure;
+}
+#endif
+
+std::unique_ptr<Dataset> Dataset::Pristine(Container::State state) const
+{
+    const MutedErrors muted; // opening has given its warnings
+    const std::array<const char *, 2> options = {"SIDECARS=NO", nullptr};
+    auto pristine =
+        std::make_unique<Dataset>(m_source->Showing(std::move(state)),
+                                  Opening{GetDescription(), GA_ReadOnly, options.data(), m_label});
+    if (m_hasGeoreferencing)
+        pristine->NeedGeoreferencing();
+    return pristine;
+}
+
+// A sidecar that repeated the file would outlast it, and move the next file of that name.
+CPLXMLNode *Dataset::SerializeToXML(const char *path)
+{
+    CPLXMLTreeCloser all(Level::SerializeToXML(path));
+    const auto subtract = [&]
+    {
+        const CPLXMLTreeCloser own(Pristine(m_source->Shown())->Level::SerializeToXML(path));
+        if (own)
+            RemoveRepeated(*all, *own);
+        // Without a tree, PAM deletes the sidecar, which subdatasets share.
+        return all->psChild || !m_source->IsMainImage() ? all.release() : nullptr;
+    };
+    return all ? Guarded<CPLXMLNode *>(nullptr, subtract) : nullptr;
 }
 
 void Dataset::DescribeStructure()
@@ -119,18 +158,18 @@ void Dataset::DescribeStructure()
 }
 
 // Looking for a sidecar of a remote file would cost a request for each possible name.
-void Dataset::LoadSidecars(const GDALOpenInfo &info)
+void Dataset::LoadSidecars(const Opening &opening)
 {
     const std::string &path = m_source->Path();
     const bool isSubdataset = !m_source->IsMainImage();
-    if (!CPLFetchBool(info.papszOpenOptions, "SIDECARS", VSIIsLocal(path.c_str())))
+    if (!CPLFetchBool(opening.options, "SIDECARS", VSIIsLocal(path.c_str())))
     {
         nPamFlags |= GPF_NOSAVE;
         return;
     }
     SetPhysicalFilename(path.c_str());
     if (isSubdataset)
-        SetSubdatasetName(strrchr(info.pszFilename, ':') + 1);
+        SetSubdatasetName(strrchr(opening.name, ':') + 1);
     oOvManager.Initialize(this, isSubdataset ? ":::VIRTUAL:::" : path.c_str());
     if (nPamFlags & GPF_NOSAVE)
         return;

@@ -15,8 +15,19 @@ class Dataset final : public Level
     // Adds to the bands' metadata, after the file's own and before that of a sidecar.
     using BandLabeller = void (*)(Dataset &);
 
-    Dataset(std::unique_ptr<Container> source, const GDALOpenInfo &info, BandLabeller label);
+    struct Opening
+    {
+        const char *name;
+        GDALAccess access;
+        CSLConstList options;
+        BandLabeller label;
+    };
+
+    Dataset(std::unique_ptr<Container> source, const Opening &opening);
     ~Dataset() override;
+
+    // A state of the file as it opens, without this handle's edits and without sidecars.
+    std::unique_ptr<Dataset> Pristine(Container::State state) const;
 
     Container &Source() const { return *m_source; }
 
@@ -33,19 +44,29 @@ class Dataset final : public Level
     // Call it before pixels are written. False after an error.
     bool TakesPixels();
 
-    // What a commit needs to tell this handle's changes from those of others.
-    void NoteRead() { m_hasRead = true; }
+    void NoteRead() { m_hasRead = m_hasRead || !IsCommitting(); }
 
-    void NoteWrite(GDALRasterBand &band, tili_rect window) { m_written[&band].push_back(window); }
+    bool HasRead() const { return m_hasRead; }
+
+    void NoteWrite(GDALRasterBand &band, tili_rect window) { m_updater->NoteWrite(band, window); }
+
+    bool IsCommitting() const { return m_updater && m_updater->HidesOverviews(); }
 
     bool HasUnsavedPixels() const { return m_hasUnsavedPixels; }
 
     bool FlushBlocks();
-    bool SavePixels();
 
-    // Follows a change to the file. Overviews that are gone from it are destroyed.
-    bool Reload(bool savedLayers);
+    bool SavePixels() { return SaveEdits(); }
 
+    // Shows another state of the file. `savedLayers`: it has this handle's edits of the layers.
+    void Follow(Container::State state, bool savedLayers);
+
+    // Runs setters that bring the dataset up to date with its file, and so are no edits.
+    void Adopt(const std::function<void()> &setters);
+
+#if TILI_GDAL_AT_LEAST(3, 7)
+    CPLErr Close(TILI_CLOSE_PARAMETERS) override;
+#endif
     FlushResult FlushCache(bool closing) override;
     CPLErr CreateMaskBand(int flags) override;
 
@@ -64,24 +85,31 @@ class Dataset final : public Level
     char **GetFileList() override;
 
   private:
-    void Load(const GDALOpenInfo &info, BandLabeller label);
+    void Load(const Opening &opening);
     void DescribeStructure();
-    void LoadSidecars(const GDALOpenInfo &info);
+    void LoadSidecars(const Opening &opening);
     void NeedGeoreferencing() const;
     void DropGeoTransform();
     void DropGcps();
     bool CheckCrsSurvives();
     bool SaveEdits();
+    void FollowOverviews(const Container::State &before);
+    CPLXMLNode *SerializeToXML(const char *path) override;
+    CPLErr IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
+                     int bufferWidth, int bufferHeight, GDALDataType type, int bandCount,
+                     BANDMAP_TYPE bands, GSpacing pixelSpace, GSpacing lineSpace,
+                     GSpacing bandSpace, GDALRasterIOExtraArg *extra) override;
     CPLErr IBuildOverviews(const char *resampling, int count, const int *factors, int bandCount,
                            const int *bands, GDALProgressFunc progress, void *progressData,
                            CSLConstList options) override;
 
     std::unique_ptr<Container> m_source;
+    BandLabeller m_label;
     std::vector<std::unique_ptr<Level>> m_overviews; // null until used
+    std::vector<std::unique_ptr<Level>> m_retired;   // callers may still hold their bands
     std::unique_ptr<Updater> m_updater;
     bool m_hasGeoreferencing = false, m_isLoadingGeoreferencing = false, m_lacksOwnCrs = false;
     bool m_hasUnsavedPixels = false, m_hasRead = false;
-    std::map<GDALRasterBand *, std::vector<tili_rect>> m_written;
 };
 
 } // namespace tili

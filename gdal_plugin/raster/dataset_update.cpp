@@ -2,6 +2,8 @@
 // The dataset's side of an update: when the updater saves, and what follows from it.
 #include "raster/dataset.h"
 
+#include "raster/band.h"
+
 #include <utility>
 
 namespace tili
@@ -24,29 +26,82 @@ bool Dataset::FlushBlocks()
     return ok;
 }
 
-bool Dataset::Reload(bool savedLayers)
+// Whether the bands of one can show the other.
+static bool CanStandFor(const tili_level &now, const tili_level &before)
 {
-    if (!FlushBlocks() || !m_source->Reload())
-        return false;
-    LayersFollowFile(savedLayers);
-    std::vector<std::unique_ptr<Level>> before =
+    const tili_image &a = *now.parts[TILI_PART_IMAGE], &b = *before.parts[TILI_PART_IMAGE];
+    return a.width == b.width && a.height == b.height && a.tile_width == b.tile_width &&
+           a.tile_height == b.tile_height &&
+           (now.parts[TILI_PART_MASK] || !before.parts[TILI_PART_MASK]);
+}
+
+void Dataset::FollowOverviews(const Container::State &before)
+{
+    const tili_pyramid &pyramid = m_source->Pyramid();
+    std::vector<std::unique_ptr<Level>> old =
         std::exchange(m_overviews, std::vector<std::unique_ptr<Level>>(OverviewCount()));
-    for (std::unique_ptr<Level> &overview : before)
-        for (unsigned index = 1; overview && index <= m_overviews.size(); index++)
+    for (std::unique_ptr<Level> &overview : old)
+    {
+        for (unsigned index = 1; overview && index < pyramid.count; index++)
+            if (!m_overviews[index - 1] &&
+                CanStandFor(pyramid.levels[index], before->pyramid.levels[overview->Index()]))
+            {
+                overview->MoveTo(index);
+                m_overviews[index - 1].swap(overview);
+            }
+        if (overview && !before->isPreview)
         {
-            const tili_image *image = m_source->Image(index);
-            int width = 0, height = 0;
-            overview->GetRasterBand(1)->GetBlockSize(&width, &height);
-            const std::array<int64_t, 4> had = {overview->GetRasterXSize(),
-                                                overview->GetRasterYSize(), width, height};
-            if (had != std::array<int64_t, 4>{image->width, image->height, image->tile_width,
-                                              image->tile_height})
-                continue;
-            overview->MoveTo(index);
-            m_overviews[index - 1].swap(overview);
-            break;
+            overview->MoveTo(m_source->Retire(before, overview->Index()));
+            m_retired.push_back(std::move(overview));
         }
-    return true;
+    }
+}
+
+void Dataset::Follow(Container::State state, bool savedLayers)
+{
+    FlushBlocks();
+    const Container::State before = m_source->Shown();
+    m_source->Show(std::move(state));
+    FollowOverviews(before);
+    LayersFollowFile(savedLayers);
+    DescribeStructure();
+}
+
+void Dataset::Adopt(const std::function<void()> &setters)
+{
+    NeedGeoreferencing();
+    const int flags = nPamFlags;
+    m_isLoadingGeoreferencing = true;
+    const bool ok = Guarded(false,
+                            [&]
+                            {
+                                setters();
+                                return true;
+                            });
+    m_isLoadingGeoreferencing = false;
+    nPamFlags = flags;
+    if (!ok)
+        throw std::bad_alloc();
+}
+
+// GDAL would write all bands through its block cache. See Band::Write.
+CPLErr Dataset::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
+                          int bufferWidth, int bufferHeight, GDALDataType type, int bandCount,
+                          BANDMAP_TYPE bands, GSpacing pixelSpace, GSpacing lineSpace,
+                          GSpacing bandSpace, GDALRasterIOExtraArg *extra)
+{
+    if (direction == GF_Read || width != bufferWidth || height != bufferHeight)
+        return Level::IRasterIO(direction, x, y, width, height, data, bufferWidth, bufferHeight,
+                                type, bandCount, bands, pixelSpace, lineSpace, bandSpace, extra);
+    const tili_rect window = WindowOf(x, y, width, height);
+    const auto start = [&](int i) { return static_cast<uint8_t *>(data) + i * bandSpace; };
+    for (int i = 0; i < bandCount; i++)
+        if (!Admits(bands[i], window, {start(i), width, height, type, pixelSpace, lineSpace}))
+            return CE_Failure;
+    for (int i = 0; i < bandCount; i++)
+        if (!BandAt(bands[i]).Write(window, {start(i), type, pixelSpace, lineSpace}))
+            return CE_Failure;
+    return ErrorUnless(!extra->pfnProgress || extra->pfnProgress(1, "", extra->pProgressData));
 }
 
 // Our metadata item and the georeferencing are written anew from what the dataset has.
@@ -61,45 +116,32 @@ bool Dataset::CheckCrsSurvives()
                   GetDescription());
 }
 
-bool Dataset::SavePixels()
-{
-    const bool ok = m_updater->SavePixels();
-    m_hasUnsavedPixels = !m_updater->Stage().IsEmpty();
-    return ok;
-}
-
 // What could not be saved is kept for another try.
 bool Dataset::SaveEdits()
 {
-    const bool ok = SavePixels() && (!HasUnsavedLayers() || m_updater->SaveLayers());
-    if (!(nPamFlags & GPF_DIRTY))
-        return ok;
     // Other writers' files get a sidecar: our metadata item would change what blank tiles mean.
-    if (!m_source->OwnStorage())
-    {
-        if (!(nPamFlags & GPF_NOSAVE))
-            return ok;
-        nPamFlags &= ~GPF_DIRTY;
-        return Refuse("%s: its metadata can go only in a sidecar, and those are off; copy the file "
-                      "with gdal_translate",
-                      GetDescription());
-    }
-    const bool saved = CheckCrsSurvives() && m_updater->SaveMetadata();
+    const bool isEdited = nPamFlags & GPF_DIRTY, isForFile = isEdited && m_source->OwnStorage();
+    const bool savesMetadata = isForFile && CheckCrsSurvives();
+    if (!FlushBlocks() || !m_updater->Save(savesMetadata))
+        return false;
+    m_hasUnsavedPixels = false;
     // An existing sidecar would hide the change, so PAM goes on to write that too.
     VSIStatBufL status;
-    if (saved && (!BuildPamFilename() || VSIStatL(BuildPamFilename(), &status) != 0))
+    if (savesMetadata && (!BuildPamFilename() || VSIStatL(BuildPamFilename(), &status) != 0))
         nPamFlags &= ~GPF_DIRTY;
-    return saved && ok;
+    if (isForFile || !isEdited || !(nPamFlags & GPF_NOSAVE))
+        return savesMetadata == isForFile;
+    nPamFlags &= ~GPF_DIRTY;
+    return Refuse("%s: its metadata can go only in a sidecar, and those are off; copy the file "
+                  "with gdal_translate",
+                  GetDescription());
 }
 
 FlushResult Dataset::FlushCache(bool closing)
 {
     const bool saved = !m_updater || Guarded(false, [&] { return SaveEdits(); });
     if (!saved && closing)
-    {
-        m_updater->Stage().Clear();
         nPamFlags &= ~GPF_DIRTY;
-    }
     const bool flushed = FlushBlocks() && (saved || closing) &&
                          StatusOf([&] { return Level::FlushCache(closing); }) == CE_None;
     return static_cast<FlushResult>(ErrorUnless(saved && flushed));
@@ -137,9 +179,11 @@ CPLErr Dataset::CreateMaskBand(int flags)
         return CE_None;
     if (!m_updater)
         return Level::CreateMaskBand(flags);
-    Refuse("%s has no mask to update; copy it with gdal_translate -mask mask,1 first",
-           GetDescription());
-    return CE_Failure;
+    if (flags != GMF_PER_DATASET && nBands > 1)
+        return Refusal("only a mask for all bands (GMF_PER_DATASET) can be stored");
+    tili_error err{};
+    return ErrorUnless(TakesPixels() &&
+                       (m_source->Shown()->AddBlankMask(&err) || Report(err, m_source->Path())));
 }
 
 CPLErr Dataset::IBuildOverviews(const char *resampling, int count, const int *factors,

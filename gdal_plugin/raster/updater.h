@@ -17,21 +17,22 @@ class Updater
     // Where written blocks wait.
     virtual BlockStage &Stage() = 0;
 
-    // These are false after an error.
+    // What a commit needs to tell this handle's pixels from those of other writers.
+    virtual void NoteWrite(GDALRasterBand &band, tili_rect window) = 0;
+
+    // Whether the reads under way are the updater's own.
+    virtual bool HidesOverviews() const = 0;
+
+    // The rest are false after an error.
     virtual bool CanTakePixels() = 0;
     virtual bool CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const = 0;
 
-    // Encodes the staged blocks, and refreshes the overviews above them.
-    virtual bool SavePixels() = 0;
-    virtual bool SaveMetadata() = 0;
-    virtual bool SaveLayers() = 0;
+    // One commit of the staged blocks, the overviews above them, a new mask and the layers' edits.
+    virtual bool Save(bool withMetadata) = 0;
 
     // Adds or replaces the overviews of these factors; with none, removes all.
     virtual bool BuildOverviews(const char *resampling, const std::vector<int> &factors,
                                 Progress progress) = 0;
-
-    // While it is set, reads must not use overviews: they are what is being made.
-    virtual bool HidesOverviews() const = 0;
 };
 
 } // namespace tili

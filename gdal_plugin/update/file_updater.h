@@ -1,60 +1,50 @@
 // SPDX-License-Identifier: MIT
-// Changes to a file that is open for update. Each step is one commit of write/update.h.
+// The edits of a dataset that is open for update: changed tiles -> a plan -> the write pipeline ->
+// one commit.
 #ifndef TILI_PLUGIN_UPDATE_FILE_UPDATER_H
 #define TILI_PLUGIN_UPDATE_FILE_UPDATER_H
 
-#include "encode/plan_levels.h"
-#include "encode/raster_source.h"
-#include "encode/write_plan.h"
-#include "raster/updater.h"
-
-#include <functional>
-#include <set>
+#include "update/commit.h"
+#include "update/staged_edits.h"
 
 namespace tili
 {
-
-class Dataset;
-class Level;
-
-// The tiles of one level that have changed, by plane.
-using Changes = std::map<uint32_t, std::set<BlockStage::Position>>;
 
 class FileUpdater final : public Updater
 {
   public:
     FileUpdater(Dataset &dataset, CSLConstList openOptions);
 
-    BlockStage &Stage() override { return m_stage; }
+    BlockStage &Stage() override { return m_edits.Stage(); }
+
+    void NoteWrite(GDALRasterBand &band, tili_rect window) override
+    {
+        m_edits.NoteWrite(band, window);
+    }
+
+    bool HidesOverviews() const override { return m_isCommitting; }
 
     bool CanTakePixels() override;
     bool CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const override;
-    bool SavePixels() override;
-    bool SaveMetadata() override;
-    bool SaveLayers() override;
+    bool Save(bool withMetadata) override;
     bool BuildOverviews(const char *resampling, const std::vector<int> &factors,
                         Progress progress) override;
 
-    bool HidesOverviews() const override { return m_hidesOverviews; }
-
   private:
-    using Step = std::function<bool(tili_updater *, tili_error *)>;
-
-    bool Commit(const Step &step, bool savesLayers = false);
-    void Describe(WritePlan &plan) const;
-    tili_planned_level &AddExistingLevel(unsigned index, bool reduced, WritePlan &plan) const;
-    bool FindChanges(Level &level, tili_part part, Changes &changes);
-    bool WriteStaged(unsigned index, Changes &all);
-    bool Refresh(unsigned index, Changes &changes);
-    bool WriteOverviews(tili_updater *updater, const char *resampling,
-                        const std::vector<int> &factors, Progress progress,
-                        std::vector<uint32_t> &images, tili_error *err);
+    bool InOneCommit(const std::function<bool(Commit &)> &steps, bool savesLayers);
+    bool OutdatesOverviews() const;
+    bool AddMask(Commit &commit, const ChangedTiles &changes);
+    bool WriteChanges(Commit &commit, unsigned index, const ChangedTiles &changes,
+                      bool withOverviews);
+    bool RemakeOverviews(Commit &commit, Storage &storage);
+    bool WritePixels(Commit &commit, bool withMetadata, Storage &storage, bool &remadeOverviews);
+    bool Describe(Commit &commit, const Storage &storage);
 
     Dataset &m_dataset;
+    const Container &m_file;
     unsigned m_threads;
-    Storage m_storage;
-    BlockStage m_stage;
-    bool m_takesPixels = false, m_hidesOverviews = false;
+    StagedEdits m_edits;
+    bool m_takesPixels = false, m_isCommitting = false;
 };
 
 } // namespace tili
