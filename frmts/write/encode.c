@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "write/encode.h"
 
-#include "write/jpeg_padding.h"
+#include "codec/padding.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -41,12 +41,20 @@ static void pad_cell(const tili_plan *plan, const tili_cell_job *job)
             tili_pad(samples_of(plan, job, part, c), window.width, window.height);
 }
 
+/* The value on which a sample's validity turns, and that a bounded error must spare; or NULL. */
+static const uint8_t *spared_value(const tili_plan *plan, uint32_t plane, unsigned channel)
+{
+    return plan->joint_nodata
+               ? plan->joint_nodata + (tili_fill_of(plan, plane, channel) - plan->fill)
+               : tili_nodata_of(plan, plane, channel);
+}
+
 static bool encode_part(tili_cell_worker *worker, const tili_plan *plan, tili_cell_job *job,
                         tili_part part, const uint8_t *planes, tili_error *err)
 {
     tili_encoder *encoder = tili_level_encoder(worker, plan, job->level, part, err);
     for (unsigned c = 0; encoder && part == TILI_PART_IMAGE && c < tili_colour_count(plan); c++)
-        tili_encoder_set_nodata(encoder, c, tili_nodata_of(plan, job->plane, c));
+        tili_encoder_set_nodata(encoder, c, spared_value(plan, job->plane, c));
     return encoder && tili_encode(encoder, planes, &job->tiles[part], err);
 }
 
@@ -162,7 +170,7 @@ static bool encode_image(tili_cell_worker *worker, const tili_plan *plan, tili_c
     const tili_rect window = tili_tile_window(plan, job->level, job->column, job->row);
     if (empty)
         return true;
-    tili_flatten_jpeg_padding(encoding, planes, window.width, window.height);
+    tili_flatten_padding(encoding, planes, window.width, window.height);
     return encode_part(worker, plan, job, TILI_PART_IMAGE, planes, err);
 }
 

@@ -59,6 +59,7 @@ typedef struct tili_plan
     const uint8_t
         *nodata; /* of the colour channels, in the order of `fill`; NULL if it is `fill` */
     const uint8_t *lacks_nodata; /* flags the channels that have none, in the same order */
+    const uint8_t *joint_nodata; /* GDAL's NODATA_VALUES, in the same order; or NULL */
 
     /* A mask that only repeats what the colours say (GDAL's NODATA_VALUES) is read but not stored.
      */
