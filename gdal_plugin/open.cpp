@@ -65,7 +65,7 @@ static bool Verify(Dataset &dataset)
                  "%s: " CPL_FRMT_GUIB " of its items have no checksums to verify; a copy by "
                  "gdal_translate has them",
                  Redacted(source.Path()).c_str(), static_cast<GUIntBig>(unchecked));
-    return true;
+    return VerifyLayers(dataset);
 }
 
 GDALDataset *Open(GDALOpenInfo *info)
@@ -111,7 +111,7 @@ GDALDataset *OpenForLayers(const char *path)
         path, GDAL_OF_VECTOR | GDAL_OF_UPDATE | GDAL_OF_INTERNAL | GDAL_OF_VERBOSE_ERROR,
         drivers.data());
     if (auto *image = dynamic_cast<LayerHolder *>(dataset))
-        image->KeepMetadata();
+        image->PoseAsNew();
     return dataset;
 }
 

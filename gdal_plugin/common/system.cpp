@@ -53,7 +53,7 @@ void *LoadedLibrary::Find(const char *symbol) const
 bool IsCalledFrom([[maybe_unused]] const char *function)
 {
 #if __has_include(<execinfo.h>)
-    std::array<void *, 8> frames{};
+    std::array<void *, 12> frames{};
     const int count = backtrace(frames.data(), static_cast<int>(frames.size()));
     for (int i = 0; i < count; i++)
         if (Dl_info code;

@@ -129,6 +129,15 @@ bool HasLostItsName(int descriptor)
 
 #endif
 
+void PunchHole([[maybe_unused]] int descriptor, [[maybe_unused]] uint64_t offset,
+               [[maybe_unused]] uint64_t size)
+{
+#ifdef FALLOC_FL_PUNCH_HOLE
+    fallocate(descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(offset),
+              static_cast<off_t>(size));
+#endif
+}
+
 #ifdef O_TMPFILE
 
 UnnamedFile::UnnamedFile(const std::string &folder)

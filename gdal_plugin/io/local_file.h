@@ -4,6 +4,7 @@
 #ifndef TILI_PLUGIN_IO_LOCAL_FILE_H
 #define TILI_PLUGIN_IO_LOCAL_FILE_H
 
+#include <cstdint>
 #include <string>
 
 namespace tili
@@ -35,6 +36,9 @@ void UnlockDescriptor(int descriptor);
 
 // Whether the file was deleted or replaced since it was opened, as far as that can be told.
 bool HasLostItsName(int descriptor);
+
+// Gives a stretch of a file back to the disk, where the system can.
+void PunchHole(int descriptor, uint64_t offset, uint64_t size);
 
 // A file that the system removes with its last descriptor, even after a kill. Linux has them.
 class UnnamedFile

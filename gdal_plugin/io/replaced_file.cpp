@@ -98,8 +98,10 @@ bool RenamesCheaply(const char *path)
 
 CPLErr DeleteFiles(const char *path)
 {
-    // Nothing but the caller tells GDAL's deletion from a user's.
-    if (IsCalledFrom("QuietDelete") && RenamesCheaply(path) && aside.Take(AbsolutePath(path)))
+    // Nothing but the caller tells GDAL's deletion from a user's. The second is that of
+    // --overwrite.
+    const bool makesWay = IsCalledFrom("QuietDelete") || IsCalledFrom("ProcessDatasetArg");
+    if (makesWay && RenamesCheaply(path) && aside.Take(AbsolutePath(path)))
         return CE_None;
     aside.Drop();
     errno = 0;
