@@ -148,6 +148,12 @@ def test_heights_with_a_void(check, tmp_path, bounds):
     check(tiff(tmp_path, source), COMPRESS="ZSTD", **bounds)
 
 
+@pytest.mark.parametrize("size, shards", [((600, 530), 4), ((100, 70), 1)])
+def test_very_many_bands_get_the_driver_s_own_tiles(check, tmp_path, size, shards):
+    source = raster(np.tile(photo(*size), (24, 1, 1)))
+    assert check(tiff(tmp_path, source), 512, BLOCKSIZE=None, COMPRESS="ZSTD") == shards
+
+
 @pytest.mark.parametrize("size", [(WIDTH, HEIGHT), (512, 260)])
 @pytest.mark.parametrize("kernel", ["NEAREST", "MODE", "RMS", "CUBIC", "LANCZOS"])
 def test_kernels_leave_no_seams(check, tmp_path, kernel, size):

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Finds how the driver would code a source, by letting it write one pixel."""
+"""Finds how the driver would code a source, by letting it write one tile."""
 
 import re
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from . import ClusterError, vrt
 from .files import Scratch, block_size, open_level, structure
 from .vrt import Piece, Rect
 
+DEFAULT_TILE_SIZE = 512
 # With any of these, the driver copies no coded tiles.
 QUALITY_OPTIONS = {
     *("QUALITY", "JPEG_QUALITY", "LOSSLESS", "CHROMA_SUBSAMPLING", "MAX_Z_ERROR"),
@@ -92,6 +93,16 @@ def _recorded_options(file: bytes) -> dict[str, str]:
     }
 
 
+def _trial_size(
+    source: DatasetReader, owner: DatasetReader, options: Mapping[str, str]
+) -> tuple[int, int]:
+    """At least a whole tile, since the driver gives a smaller image of many bands smaller tiles."""
+    asked = (int(options[name]) for name in TILE_OPTIONS & set(options) if options[name].isdigit())
+    inherited = block_size(owner) if _codec_of(owner) else ()
+    side = max([DEFAULT_TILE_SIZE, *inherited, *asked])
+    return min(source.width, side), min(source.height, side)
+
+
 def find_coding(source: DatasetReader, description: bytes, options: Mapping[str, str]) -> Coding:
     """Fails, before any worker starts, on options that the driver refuses."""
     for name in sorted(GRID_OPTIONS & set(options)):
@@ -105,7 +116,8 @@ def find_coding(source: DatasetReader, description: bytes, options: Mapping[str,
     with open_level(_tile_owner(source)) as owner, Scratch() as scratch:
         # A corner of one of our files passes on its settings, as the whole file would.
         corner = Piece(owner.name, (owner.width, owner.height), block_size(owner), Rect(0, 0, 1, 1))
-        file = scratch.encode(scratch.vrt(vrt.mosaic(blank, [corner], None)), tried)
+        canvas = vrt.mosaic(blank, [corner], None, size=_trial_size(source, owner, options))
+        file = scratch.encode(scratch.vrt(canvas), tried)
         trial = scratch.enter_context(open_level(file.name))
         tile = block_size(trial)
         is_lossless = structure(trial, "COMPRESSION_REVERSIBILITY") == "LOSSLESS"
