@@ -68,12 +68,11 @@ def test_terapixel_canvas(site):
     assert not dataset.ReadAsArray(SIDE - 600, SIDE - 600, 600, 600).any()
     assert decoded_tiles(dataset) == 2
     assert dataset.GetRasterBand(1).GetOverviewCount() == 12
-    coarse = (
-        dataset.GetRasterBand(2)
-        .GetOverview(8)
-        .ReadAsArray(SCENE_AT[0] // 512, SCENE_AT[1] // 512, 1, 1)
-    )
-    assert abs(coarse.item() - photo(512, 512)[1].mean()) < 2
+    # The scene is two pixels of this level, which is stretched, so it lies across six.
+    coarse = dataset.GetRasterBand(2).GetOverview(8).ReadAsArray()
+    rows, columns = coarse.nonzero()
+    assert (set(columns), set(rows)) == ({1368, 1369, 1370}, {1758, 1759})
+    assert abs(coarse.sum() - 2 * photo(1024, 512)[1].mean()) < 3
 
 
 def test_terapixel_copy_and_growth(site, out):

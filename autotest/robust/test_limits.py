@@ -104,7 +104,7 @@ def many_auxiliaries(heif):
         (many_dimensions, "TILI_MAX_DIMENSIONS"),
         (many_planes, "TILI_MAX_BANDS"),
         (long_chain, "TILI_MAX_NESTING"),
-        (fan_of_overlays, "4097 layers and inputs of one image exceed the limit of 4096"),
+        (fan_of_overlays, "4097 levels and inputs of one image exceed the limit of 4096"),
         (one_large_input_many_times, "TILI_MAX_BYTES"),
         (huge_gain_map, "TILI_MAX_"),
         (table_without_bytes, "too short for a table"),
