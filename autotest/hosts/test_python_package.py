@@ -15,8 +15,8 @@ from osgeo import gdal
 from support import photo, psnr, run, write
 
 headers = runpy.run_path(str(ROOT / "cmake/wheel/gdal_headers.py"))
-# The last rasterio whose GDAL (3.10) Debian has the headers of.
-RASTERIO = "rasterio==1.4.4"
+# The last rasterio for Debian 12's Python. Its `rio info` fails with affine 3.
+RASTERIO = "rasterio==1.4.4\naffine<3"
 THIS_GDAL = ".".join(gdal.__version__.split(".")[:2])
 USER_ENVIRONMENT = {
     name: value

@@ -25,8 +25,9 @@ probe() { (cd "$(mktemp -d)" && /venv/bin/python /source/autotest/hosts/installe
 
 install --force-reinstall "$wheel"
 # rasterio 1.4.3 and Fiona have two copies of one GDAL, 3.9 with the old std::string.
-install rasterio==1.4.3 fiona==1.10.1 pyogrio geopandas pillow-heif av rioxarray 'dask[distributed]'
+# Its `rio info` fails with affine 3.
+install rasterio==1.4.3 'affine<3' fiona==1.10.1 pyogrio geopandas pillow-heif av rioxarray 'dask[distributed]'
 probe pillow_heif av fiona rasterio pyogrio geopandas
-install --upgrade rasterio
+install --upgrade rasterio affine
 probe pyogrio rasterio av pillow_heif fiona rioxarray
 echo "The wheel works"
