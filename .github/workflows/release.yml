@@ -24,12 +24,15 @@ jobs:
         run: |
           sudo apt-get install -y debootstrap debian-archive-keyring
           sh cmake/testing/wheel.sh build/dist/*.whl
+      - if: matrix.package == 'conda'
+        run: sh cmake/testing/conda.sh
       - uses: actions/upload-artifact@v4
         with:
           name: ${{ matrix.package }}
           path: |
             build/dist/*.whl
-            build/dist/**/*.conda
+            build/dist/conda/*/*.conda
+            build/dist/conda/*/repodata.json
           if-no-files-found: error
 
   deb:
