@@ -53,7 +53,7 @@ def without_frames(tile: bytes, config: bytes) -> bytes:
     reader.planes(config)
     for size_end, end, plain in reversed(reader.fields.streams):
         tile = tile[:size_end] + b"\0" + plain + tile[end:]
-    return tile[:-4]
+    return tile
 
 
 def collect_zstd(seeds: Path) -> None:

@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* The ZSTD coding alone. After a few bytes of settings, the input is taken as a tile, with its
- * checksum put right. Or it is taken as samples, which must survive being coded. */
+/* The ZSTD coding alone. After a few bytes of settings, the input is taken as a tile. Or it is
+ * taken as samples, which must survive being coded. */
 #include "codec/codec.h"
 #include "codec/zstd_samples.h"
 #include "target.h"
 
-#include <libdeflate.h>
 #include <math.h>
 #include <string.h>
 
@@ -38,7 +37,6 @@ static void decode_anything(const tili_encoding *encoding, tili_span body)
                           .format = encoding->format};
     tili_buffer tile = {0};
     tili_put_bytes(&tile, body.data, body.size);
-    tili_put(&tile, libdeflate_crc32(0, body.data, body.size), 4);
     tili_decoders decoders = {0};
     tili_picture picture;
     tili_error err = {0};

@@ -4,7 +4,6 @@ the driver. It notes each mode that it meets, so that tests can tell what a file
 
 import ctypes
 import struct
-import zlib
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -103,8 +102,7 @@ class ArithmeticCode:
 
 class Tile:
     def __init__(self, data: bytes, modes: set[str]) -> None:
-        assert zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "big")
-        self.fields, self.modes = Fields(data[:-4]), modes
+        self.fields, self.modes = Fields(data), modes
         self.width, self.height = self.fields.varint(), self.fields.varint()
         self.shape = self.height, self.width
         self.strip_height = 8 * -(-self.height // 64)

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /* The vector code gives the same numbers as the standard C beside it. */
+#include "base/checked.h"
 #include "check.h"
 
 /* For its static functions: on any one processor, the public ones reach only some of them. */
@@ -7,9 +8,9 @@
 
 enum
 {
-    COLUMNS = 45,
-    BORDER = 2,
-    ROW = (BORDER + COLUMNS) * TILI_LANES,
+    BLOCKS = 5,
+    BORDER = 2 * TILI_LANES,
+    ROW = BORDER + BLOCKS * MATRIX,
     ROUNDS = 300
 };
 
@@ -28,7 +29,7 @@ static void fill(uint32_t *numbers, size_t count)
 
 static void test_transposing(void)
 {
-    const size_t count = 1 + next_random() % 4;
+    const size_t count = 1 + next_random() % (BLOCKS - 1);
     const tili_matrices as_lanes = {TILI_LANES, TILI_LANES * TILI_LANES},
                         as_rows = {count * TILI_LANES + next_random() % 9, TILI_LANES};
     const bool to_lanes = next_random() % 2;
@@ -36,32 +37,52 @@ static void test_transposing(void)
     uint32_t source[ROW], plain[ROW] = {0}, portable[ROW] = {0}, chosen[ROW] = {0};
     fill(source, ROW);
     tili_transpose_plainly(plain, to, source, from, count);
-    transpose(portable, to, source, from, count);
+    transpose(portable, to, source, from, count, false);
     tili_transpose(chosen, to, source, from, count);
     CHECK(plain[1] == source[from.next_row]);
     CHECK(memcmp(plain, portable, sizeof plain) == 0);
     CHECK(memcmp(plain, chosen, sizeof plain) == 0);
 }
 
+static void restore_portably(const tili_row_work *work)
+{
+    restore_row(work, false);
+}
+
 static void test_restoring(void)
 {
-    uint32_t neighbours[TILI_PRODUCTS + 1][ROW], weights[TILI_PRODUCTS] = {0};
+    uint32_t neighbours[TILI_PRODUCTS + 1][ROW], residuals[TILI_LANES * ROW],
+        weights[TILI_PRODUCTS] = {0};
     const uint32_t *rows[TILI_PRODUCTS];
     for (size_t i = 0; i <= TILI_PRODUCTS; i++)
         fill(neighbours[i], ROW);
     for (size_t i = 0; i < TILI_PRODUCTS; i++)
         rows[i] = neighbours[i];
-    const tili_products known = {next_random() % 2 ? neighbours[TILI_PRODUCTS] : NULL, rows,
-                                 weights, next_random() % (TILI_PRODUCTS + 1)};
-    fill(weights, known.count);
-    const tili_recurrence terms = {next_random(), next_random(), next_random() % 16};
-    const size_t first = next_random() % 9, end = COLUMNS - next_random() % 9;
-    uint32_t plain[ROW], vector[ROW];
-    fill(plain, ROW);
-    memcpy(vector, plain, sizeof plain);
-    tili_restore_row_plainly(plain + BORDER * TILI_LANES, first, end, known, terms);
-    tili_restore_row(vector + BORDER * TILI_LANES, first, end, known, terms);
-    CHECK(memcmp(plain, vector, sizeof plain) == 0);
+    fill(residuals, TILI_LANES * ROW);
+    tili_row_work work = {.blocks = 1 + next_random() % BLOCKS,
+                          .residuals = residuals,
+                          .next_residuals = ROW,
+                          .known = {.rows = rows, .weights = weights},
+                          .next_strip = BLOCKS * TILI_LANES};
+    work.known.sums = next_random() % 2 ? neighbours[TILI_PRODUCTS] : NULL;
+    work.known.count = next_random() % (TILI_PRODUCTS + 1);
+    fill(weights, work.known.count);
+    work.terms.west = next_random();
+    work.terms.far_west = next_random();
+    work.terms.shift = next_random() % 16;
+
+    void (*const WAYS[])(const tili_row_work *) = {tili_restore_row_plainly, restore_portably,
+                                                   tili_restore_row};
+    uint32_t lanes[TILI_COUNT(WAYS)][ROW] = {{0}}, strips[TILI_COUNT(WAYS)][ROW] = {{0}};
+    for (size_t way = 0; way < TILI_COUNT(WAYS); way++)
+    {
+        memcpy(lanes[way], neighbours[0], BORDER * sizeof(uint32_t));
+        work.row = lanes[way] + BORDER;
+        work.strips = strips[way];
+        WAYS[way](&work);
+        CHECK(memcmp(lanes[way], lanes[0], sizeof *lanes) == 0);
+        CHECK(memcmp(strips[way], strips[0], sizeof *strips) == 0);
+    }
 }
 
 static void test_finding_bytes(void)

@@ -128,17 +128,11 @@ typedef struct tili_encoding
         used_bits; /* a value beyond them is an error, and quality is relative to them; 0 for all */
 
     /* For ZSTD. `lossless` stays true under a `max_error`: nodata, NaN and alpha stay exact. */
-#ifdef __cplusplus /* for initialisers that go by position */
-    double max_error = 0;
-    bool complex_integer = false, soft_chroma = false;
-    uint16_t primaries = 0, transfer = 0;
-#else
     double max_error;     /* by which a sample may change; 0 for none */
     bool complex_integer; /* each sample is a pair of signed halves, and is kept exact */
 
     bool soft_chroma;             /* has the detail of 4:2:0, whatever `chroma` is */
     uint16_t primaries, transfer; /* ITU-T H.273, for 'colr'; 0 for sRGB's */
-#endif
 } tili_encoding;
 
 /* The smallest depth of the codec that holds `bits`, or 0. */

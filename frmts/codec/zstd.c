@@ -6,13 +6,7 @@
 #include "codec/unci_layout.h"
 #include "codec/zstd_plane.h"
 
-#include <libdeflate.h>
 #include <string.h>
-
-enum
-{
-    CHECKSUM_SIZE = 4
-};
 
 /* The type of one of the `parts` of a sample. */
 static tili_sample_type part_type(tili_format format, unsigned parts)
@@ -119,10 +113,7 @@ static bool encode(void *opaque, const tili_encoding *encoding, const tili_pictu
                                               encoding->used_bits},
                            out);
     }
-    if (!tili_buffer_check(out, err))
-        return false;
-    tili_put(out, libdeflate_crc32(0, out->data, out->size), CHECKSUM_SIZE);
-    return true;
+    return tili_buffer_check(out, err);
 }
 
 const tili_encoder_ops tili_zstd_encoder = {sizeof(encoder_state), true, start, encode,
@@ -202,25 +193,12 @@ static void repeat_edges(tili_sample_plane kept, size_t step, size_t height)
         memcpy(kept.at + y * kept.stride, kept.at + (kept.height - 1) * kept.stride, kept.stride);
 }
 
-static bool take_checksum(const tili_buffer *data, tili_cursor *cursor, tili_error *err)
-{
-    tili_cursor whole = tili_cursor_on(tili_buffer_span(data));
-    const tili_span checked =
-        tili_get_span(&whole, data->size - TILI_MIN(data->size, CHECKSUM_SIZE));
-    *cursor = tili_cursor_on(checked);
-    return (checked.size &&
-            tili_get32(&whole) == libdeflate_crc32(0, checked.data, checked.size)) ||
-           tili_fail_zstd(err, "its checksum");
-}
-
 static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
                    tili_picture *picture, tili_error *err)
 {
     decoder_state *state = opaque;
     const tili_format format = coding->format;
-    tili_cursor cursor;
-    if (!take_checksum(data, &cursor, err))
-        return false;
+    tili_cursor cursor = tili_cursor_on(tili_buffer_span(data));
     const uint64_t width = tili_get_leb128(&cursor), height = tili_get_leb128(&cursor);
     const unsigned parts = tili_get8(&cursor);
     const bool may_be_pairs =
@@ -233,6 +211,9 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
         tili_buffer_reset(&state->pixels, (uint64_t)stride * coding->height * format.channels, err);
     if (!memory)
         return false;
+    const tili_rect needed = picture->needed;
+    const bool needs_edges =
+        needed.width == 0 || needed.x + needed.width > width || needed.y + needed.height > height;
     tili_picture_on_planes(picture, memory, format, coding->width, coding->height);
     state->planes.images.restoring.history.earlier = 0;
     for (unsigned c = 0; c < format.channels; c++)
@@ -241,7 +222,8 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
                                          (size_t)height, stride, part_type(format, parts)};
         if (!get_channel(state, &cursor, plane, format.bytes, parts, c + 1 == format.channels, err))
             return false;
-        repeat_edges(plane, format.bytes, coding->height);
+        if (needs_edges)
+            repeat_edges(plane, format.bytes, coding->height);
     }
     return (!cursor.overrun && (cursor.left == 0 || coding->luma_only)) ||
            tili_fail_zstd(err, "its length");

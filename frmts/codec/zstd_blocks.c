@@ -19,16 +19,16 @@ enum
 /* Classes go by the mean of log2(1 + |2 residual|), which a few outliers do not sway. */
 enum
 {
-    CLASSES_AN_OCTAVE = 3
+    CLASSES_AN_OCTAVE = 2
 };
 
 static tili_block_shape shape_of(unsigned class_id)
 {
     enum
     {
-        LAST_IN_2_BITS = 2,
-        LAST_IN_4_BITS = 5,
-        LAST_IN_8_BITS = 13
+        LAST_IN_2_BITS = 1,
+        LAST_IN_4_BITS = 4,
+        LAST_IN_8_BITS = 9
     };
 
     if (class_id <= LAST_IN_8_BITS)

@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+#define MATRIX (TILI_LANES * TILI_LANES)
+
 void tili_transpose_plainly(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
                             tili_matrices from_layout, size_t count)
 {
@@ -15,16 +17,20 @@ void tili_transpose_plainly(uint32_t *to, tili_matrices to_layout, const uint32_
                     from[matrix * from_layout.next_matrix + row * from_layout.next_row + column];
 }
 
-void tili_restore_row_plainly(uint32_t *row, size_t first, size_t end, tili_products known,
-                              tili_recurrence terms)
+void tili_restore_row_plainly(const tili_row_work *work)
 {
-    const uint32_t *west = row - TILI_LANES, *far_west = west - TILI_LANES;
-    for (size_t i = first * TILI_LANES; i < end * TILI_LANES; i++)
+    const tili_products known = work->known;
+    const uint32_t *west = work->row - TILI_LANES, *far_west = west - TILI_LANES;
+    for (size_t i = 0; i < work->blocks * MATRIX; i++)
     {
+        const size_t lane = i % TILI_LANES, x = i / TILI_LANES;
         uint32_t sum = known.sums ? known.sums[i] : 0;
         for (unsigned product = 0; product < known.count; product++)
             sum += known.weights[product] * known.rows[product][i];
-        row[i] += tili_prediction(terms, sum, west[i], far_west[i]);
+        work->row[i] = work->residuals[lane * work->next_residuals + x / TILI_LANES * MATRIX +
+                                       x % TILI_LANES] +
+                       tili_prediction(work->terms, sum, west[i], far_west[i]);
+        work->strips[lane * work->next_strip + x] = work->row[i];
     }
 }
 
@@ -49,100 +55,113 @@ TILI_SPECIALISED void transpose_quarter(uint32_t *to, size_t to_next_row, const 
         memcpy(to + i * to_next_row, &rows[i], sizeof *rows);
 }
 
-static void transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
-                      tili_matrices from_layout, size_t count)
+/* The same on two quarters at once, after a first round that exchanges the other two. */
+TILI_SPECIALISED void transpose_half(uint32_t *to, size_t to_next_row, const uint32_t *from,
+                                     size_t from_next_row, bool is_right)
 {
-    for (size_t matrix = 0; matrix < count; matrix++)
-        for (size_t row = 0; row < TILI_LANES; row += 4)
-            for (size_t column = 0; column < TILI_LANES; column += 4)
-                transpose_quarter(
-                    to + matrix * to_layout.next_matrix + column * to_layout.next_row + row,
-                    to_layout.next_row,
-                    from + matrix * from_layout.next_matrix + row * from_layout.next_row + column,
-                    from_layout.next_row);
+    tili_u32x8 rows[4];
+    for (size_t i = 0; i < 4; i++)
+    {
+        const tili_u32x8 upper = *(const tili_u32x8 *)(from + i * from_next_row);
+        const tili_u32x8 lower = *(const tili_u32x8 *)(from + (i + 4) * from_next_row);
+        rows[i] = is_right ? TILI_SHUFFLE8(upper, lower, 4, 5, 6, 7, 12, 13, 14, 15)
+                           : TILI_SHUFFLE8(upper, lower, 0, 1, 2, 3, 8, 9, 10, 11);
+    }
+    for (int round = 0; round < 2; round++)
+    {
+        const tili_u32x8 a = rows[0], b = rows[1], c = rows[2], d = rows[3];
+        rows[0] = TILI_SHUFFLE8(a, c, 0, 8, 1, 9, 4, 12, 5, 13);
+        rows[1] = TILI_SHUFFLE8(a, c, 2, 10, 3, 11, 6, 14, 7, 15);
+        rows[2] = TILI_SHUFFLE8(b, d, 0, 8, 1, 9, 4, 12, 5, 13);
+        rows[3] = TILI_SHUFFLE8(b, d, 2, 10, 3, 11, 6, 14, 7, 15);
+    }
+    for (size_t i = 0; i < 4; i++)
+        *(tili_u32x8 *)(to + i * to_next_row) = rows[i];
 }
 
+/* `is_wide` says that the instruction set can shuffle eight numbers. */
+TILI_SPECIALISED void transpose_matrix(uint32_t *restrict to, size_t to_next_row,
+                                       const uint32_t *restrict from, size_t from_next_row,
+                                       bool is_wide)
+{
+    uint32_t *lower = to + 4 * to_next_row;
+    if (is_wide)
+    {
+        transpose_half(to, to_next_row, from, from_next_row, false);
+        transpose_half(lower, to_next_row, from, from_next_row, true);
+        return;
+    }
+    for (size_t row = 0; row < TILI_LANES; row += 4)
+    {
+        transpose_quarter(to + row, to_next_row, from + row * from_next_row, from_next_row);
+        transpose_quarter(lower + row, to_next_row, from + row * from_next_row + 4, from_next_row);
+    }
+}
+
+TILI_SPECIALISED void transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
+                                tili_matrices from_layout, size_t count, bool is_wide)
+{
+    for (; count > 0; count--, to += to_layout.next_matrix, from += from_layout.next_matrix)
+        transpose_matrix(to, to_layout.next_row, from, from_layout.next_row, is_wide);
+}
+
+/* Each column waits for the one before. The known products and the transpositions of the blocks on
+ * either side fill that time. */
+TILI_SPECIALISED void restore_blocks(tili_row_work work, unsigned count, bool is_wide)
+{
+    const tili_recurrence terms = work.terms;
+    const tili_u32x8 *rows[TILI_PRODUCTS], *sums = (const tili_u32x8 *)work.known.sums;
+    uint32_t weights[TILI_PRODUCTS];
+    for (unsigned i = 0; i < count; i++)
+    {
+        rows[i] = (const tili_u32x8 *)work.known.rows[i];
+        weights[i] = work.known.weights[i];
+    }
+    tili_u32x8 *columns = (tili_u32x8 *)work.row, west = columns[-1], far_west = columns[-2];
+    for (size_t block = 0; block < work.blocks; block++)
+    {
+        tili_u32x8 residuals[TILI_LANES];
+        transpose_matrix((uint32_t *)residuals, TILI_LANES, work.residuals + block * MATRIX,
+                         work.next_residuals, is_wide);
+        for (size_t column = 0, x = block * TILI_LANES; column < TILI_LANES; column++, x++)
+        {
+            tili_u32x8 sum = far_west * terms.far_west + (1U << terms.shift >> 1);
+            if (sums)
+                sum += sums[x];
+            for (unsigned i = 0; i < count; i++)
+                sum += rows[i][x] * weights[i];
+            tili_u32x8 base = west + residuals[column];
+            far_west = west;
+            columns[x] = west =
+                base + (tili_u32x8)((tili_i32x8)(sum + west * terms.west) >> (int)terms.shift);
+        }
+        transpose_matrix(work.strips + block * TILI_LANES, work.next_strip,
+                         work.row + block * MATRIX, TILI_LANES, is_wide);
+    }
+}
+
+TILI_SPECIALISED void restore_row(const tili_row_work *work, bool is_wide)
+{
+    if (work->known.count <= TILI_PRODUCTS / 2)
+        restore_blocks(*work, TILI_PRODUCTS / 2, is_wide);
+    else
+        restore_blocks(*work, TILI_PRODUCTS, is_wide);
+}
+
+#endif
+
 #ifdef TILI_FOR_AVX2
-/* The same on two quarters at once, after a first round that exchanges the other two. */
 TILI_FOR_AVX2 static void transpose_with_avx2(uint32_t *to, tili_matrices to_layout,
                                               const uint32_t *from, tili_matrices from_layout,
                                               size_t count)
 {
-    for (; count > 0; count--, to += to_layout.next_matrix, from += from_layout.next_matrix)
-    {
-        tili_u32x8 halves[2][4];
-        for (size_t i = 0; i < 4; i++)
-        {
-            const tili_u32x8 upper = *(const tili_u32x8 *)(from + i * from_layout.next_row);
-            const tili_u32x8 lower = *(const tili_u32x8 *)(from + (i + 4) * from_layout.next_row);
-            halves[0][i] = TILI_SHUFFLE8(upper, lower, 0, 1, 2, 3, 8, 9, 10, 11);
-            halves[1][i] = TILI_SHUFFLE8(upper, lower, 4, 5, 6, 7, 12, 13, 14, 15);
-        }
-        for (size_t half = 0; half < 2; half++)
-        {
-            tili_u32x8 a = halves[half][0], b = halves[half][1], c = halves[half][2],
-                       d = halves[half][3];
-            for (int round = 0; round < 2; round++)
-            {
-                const tili_u32x8 ac = TILI_SHUFFLE8(a, c, 2, 10, 3, 11, 6, 14, 7, 15);
-                a = TILI_SHUFFLE8(a, c, 0, 8, 1, 9, 4, 12, 5, 13);
-                c = TILI_SHUFFLE8(b, d, 0, 8, 1, 9, 4, 12, 5, 13);
-                d = TILI_SHUFFLE8(b, d, 2, 10, 3, 11, 6, 14, 7, 15);
-                b = ac;
-            }
-            uint32_t *rows = to + 4 * half * to_layout.next_row;
-            *(tili_u32x8 *)rows = a;
-            *(tili_u32x8 *)(rows + to_layout.next_row) = b;
-            *(tili_u32x8 *)(rows + 2 * to_layout.next_row) = c;
-            *(tili_u32x8 *)(rows + 3 * to_layout.next_row) = d;
-        }
-    }
+    transpose(to, to_layout, from, from_layout, count, true);
 }
-#endif
 
-/* Each column waits for the one before, and the known products are worked out meanwhile. */
-TILI_SPECIALISED void restore_columns(tili_u32x8 *columns, size_t first, size_t end,
-                                      tili_products known, unsigned count, tili_recurrence terms)
+TILI_FOR_AVX2 static void restore_row_with_avx2(const tili_row_work *work)
 {
-    const tili_u32x8 *rows[TILI_PRODUCTS];
-    uint32_t weights[TILI_PRODUCTS];
-    for (unsigned i = 0; i < count; i++)
-    {
-        rows[i] = (const tili_u32x8 *)known.rows[i];
-        weights[i] = known.weights[i];
-    }
-    tili_u32x8 west = (columns - 1)[first], far_west = (columns - 2)[first];
-    tili_u32x8 sum = {0};
-    for (size_t x = first; x <= end; x++)
-    {
-        if (x > first)
-        {
-            const tili_i32x8 total = (tili_i32x8)(sum + west * terms.west);
-            far_west = west;
-            columns[x - 1] = west = west + columns[x - 1] + (tili_u32x8)(total >> (int)terms.shift);
-        }
-        if (x == end)
-            break;
-        sum = far_west * terms.far_west + (1U << terms.shift >> 1);
-        if (known.sums)
-            sum += ((const tili_u32x8 *)known.sums)[x];
-        for (unsigned i = 0; i < count; i++)
-            sum += rows[i][x] * weights[i];
-    }
+    restore_row(work, true);
 }
-
-TILI_VECTORISED static void restore_row(uint32_t *row, size_t first, size_t end,
-                                        tili_products known, tili_recurrence terms)
-{
-    if (known.count <= TILI_PRODUCTS / 2)
-        restore_columns((tili_u32x8 *)row, first, end, known, TILI_PRODUCTS / 2, terms);
-    else
-        restore_columns((tili_u32x8 *)row, first, end, known, TILI_PRODUCTS, terms);
-}
-
-#else
-#define transpose tili_transpose_plainly
-#define restore_row tili_restore_row_plainly
 #endif
 
 void tili_transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
@@ -155,11 +174,25 @@ void tili_transpose(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
         return;
     }
 #endif
-    transpose(to, to_layout, from, from_layout, count);
+#if TILI_HAS_VECTORS
+    transpose(to, to_layout, from, from_layout, count, false);
+#else
+    tili_transpose_plainly(to, to_layout, from, from_layout, count);
+#endif
 }
 
-void tili_restore_row(uint32_t *row, size_t first, size_t end, tili_products known,
-                      tili_recurrence terms)
+void tili_restore_row(const tili_row_work *work)
 {
-    restore_row(row, first, end, known, terms);
+#ifdef TILI_FOR_AVX2
+    if (TILI_RUNS_AVX2())
+    {
+        restore_row_with_avx2(work);
+        return;
+    }
+#endif
+#if TILI_HAS_VECTORS
+    restore_row(work, false);
+#else
+    tili_restore_row_plainly(work);
+#endif
 }

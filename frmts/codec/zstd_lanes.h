@@ -50,15 +50,24 @@ typedef struct tili_products
 
 #define TILI_PRODUCTS 8
 
-/* Turns the residuals in the columns from `first` up to `end` into numbers, in place. The two
- * columns before `row` are its left border. `known.sums` may be NULL. */
-void tili_restore_row(uint32_t *row, size_t first, size_t end, tili_products known,
-                      tili_recurrence terms);
+/* One row of each strip, in blocks of TILI_LANES columns. */
+typedef struct tili_row_work
+{
+    size_t blocks;
+    const uint32_t *residuals; /* a row of each block; a strip's blocks follow each other */
+    size_t next_residuals;     /* from one strip to the next */
+    tili_products known;       /* `sums` may be NULL */
+    tili_recurrence terms;
+    uint32_t *row; /* takes the numbers as lanes; the two columns before it are its left border */
+    uint32_t *strips; /* takes them again, as a row for each strip */
+    size_t next_strip;
+} tili_row_work;
+
+void tili_restore_row(const tili_row_work *work);
 
 /* The same in standard C, for compilers without vector types and for the test that compares. */
 void tili_transpose_plainly(uint32_t *to, tili_matrices to_layout, const uint32_t *from,
                             tili_matrices from_layout, size_t count);
-void tili_restore_row_plainly(uint32_t *row, size_t first, size_t end, tili_products known,
-                              tili_recurrence terms);
+void tili_restore_row_plainly(const tili_row_work *work);
 
 #endif

@@ -333,29 +333,24 @@ static bool get_taps(tili_cursor *cursor, unsigned earlier, size_t most_up, tili
     return true;
 }
 
-/* Leaves each strip's row in `spare`. It goes in pieces that stay in the nearest cache. */
-static void restore_row(const job *work, size_t y, tili_matrices as_rows)
+/* Leaves each strip's row in `spare`. */
+static void restore_row(const job *work, size_t y, size_t next_strip)
 {
-    const size_t PIECE_BLOCKS = 8;
-    uint32_t *row = tili_strip_row(work->images, y);
-    const uint32_t *residuals = work->band + y % TILI_BLOCK_SIDE * TILI_BLOCK_SIDE;
     row_terms terms;
     begin_row(work, y, &terms);
     const unsigned early = terms.count ? (terms.count - 1) / TILI_PRODUCTS * TILI_PRODUCTS : 0;
     if (early)
-        sum_products(work->sums, work->width * TILI_LANES, &terms, early);
-    const tili_products known = {early ? work->sums : NULL, terms.rows + early,
-                                 terms.weights + early, terms.count - early};
-    for (size_t block = 0; block < work->blocks_across; block += PIECE_BLOCKS)
-    {
-        const size_t blocks = TILI_MIN(PIECE_BLOCKS, work->blocks_across - block),
-                     x = block * TILI_BLOCK_SIDE;
-        tili_transpose(row + x * TILI_LANES, AS_LANES, residuals + block * TILI_BLOCK_SIZE,
-                       work->band_layout, blocks);
-        tili_restore_row(row, x, TILI_MIN(x + blocks * TILI_BLOCK_SIDE, work->width), known,
-                         terms.recurrence);
-        tili_transpose(work->spare + x, as_rows, row + x * TILI_LANES, AS_LANES, blocks);
-    }
+        sum_products(work->sums, work->blocks_across * TILI_BLOCK_SIZE, &terms, early);
+    tili_restore_row(
+        &(tili_row_work){.blocks = work->blocks_across,
+                         .residuals = work->band + y % TILI_BLOCK_SIDE * TILI_BLOCK_SIDE,
+                         .next_residuals = work->band_layout.next_row,
+                         .known = {early ? work->sums : NULL, terms.rows + early,
+                                   terms.weights + early, terms.count - early},
+                         .terms = terms.recurrence,
+                         .row = tili_strip_row(work->images, y),
+                         .strips = work->spare,
+                         .next_strip = next_strip});
     set_right_border(work, y);
 }
 
@@ -368,12 +363,12 @@ static bool restore_band(const job *work, size_t top, tili_block_reader *blocks,
             if (!tili_next_block(blocks, block_in_band(work, strip, block),
                                  find_present(work, block * TILI_BLOCK_SIDE, strip * height + top)))
                 return false;
-    const tili_matrices as_rows = {work->blocks_across * TILI_BLOCK_SIDE + SKEW, TILI_BLOCK_SIDE};
+    const size_t next_strip = work->blocks_across * TILI_BLOCK_SIDE + SKEW;
     for (size_t y = top; y < top + TILI_BLOCK_SIDE; y++)
     {
-        restore_row(work, y, as_rows);
+        restore_row(work, y, next_strip);
         for (size_t strip = 0; strip < TILI_LANES && strip * height + y < work->height; strip++)
-            sink->take(sink, strip * height + y, work->spare + strip * as_rows.next_row);
+            sink->take(sink, strip * height + y, work->spare + strip * next_strip);
     }
     return true;
 }
