@@ -7,7 +7,7 @@ cd "$(dirname "$0")/../.."
 build=$(realpath -m "${TILI_BUILD:-build}")
 work=$build/sanitized
 python=$build/venv/bin/python3
-targets=(dataset metadata regions unci tiles boxes)
+targets=(dataset metadata regions unci tiles boxes zstd)
 export CC=clang CXX=clang++ UBSAN_OPTIONS=print_stacktrace=1
 
 # These spend their time in other programs, or measure the memory and time that sanitizers distort.
