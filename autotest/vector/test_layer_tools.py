@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal, ogr
 from support import UTM_TRANSFORM, crs, open_tili, raster, run, write
+from support.boxes import Heif
 from support.regions import features, layer_names, save_layer, shapes, vertices
 
 Y, X = np.mgrid[:67, :101]
@@ -155,6 +156,24 @@ def test_tracing_into_the_image_that_is_read(request, tmp_path, command, name, f
     for (_, own), (_, expected) in zip(ours, theirs, strict=True):
         assert_allclose(own, expected, rtol=0, atol=UTM_TRANSFORM[1] / 512)
     assert layer_names(path) == ["trees", "others"] * has_layers + [name]
+
+
+@pytest.mark.parametrize("command", ["gdal_polygonize.py -q", "gdal_contour -q -i 10"])
+def test_tracing_into_a_photo_that_another_driver_opens(out, command):
+    write(out, TERRACES, COMPRESS="HEVC", LOSSLESS="YES", LAYOUT="GRID", OVERVIEWS="NONE")
+    photo = Heif.load(out)
+    for item in photo.of_type("mime"):
+        del photo.items[item.id]
+    run(*command.split(), photo.save(out), out)
+    assert_array_equal(open_tili(out).ReadAsArray(), TERRACES)
+    assert len(features(out)) > 3
+
+
+@pytest.mark.skipif(not shutil.which("gdal"), reason="needs GDAL 3.11")
+@pytest.mark.parametrize("command", ["raster polygonize", "raster contour --interval 10"])
+def test_the_gdal_command_overwrites_no_image_with_vectors(image, command):
+    run("gdal", *command.split(), "--overwrite", image, image)
+    assert layer_names(image)[:2] == ["trees", "others"] and len(features(image, 2)) > 3
 
 
 def test_gdal_rasterize_burns_a_layer_into_its_own_image(image, tmp_path):

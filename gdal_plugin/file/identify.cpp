@@ -2,6 +2,7 @@
 #include "file/identify.h"
 
 #include "common/redact.h"
+#include "common/system.h"
 #include "file/pam_item.h"
 #include "io/vsi_file.h"
 
@@ -199,6 +200,9 @@ int Identify(GDALOpenInfo *info)
     const char *other = content ? nullptr : OtherClaimant(info);
     if (other)
         content = Guarded<const char *>(nullptr, [&] { return ContentToClaim(info); });
+    // The other driver would delete a photo that gdal_contour or ogr2ogr is to add a layer to.
+    if (other && !content && IsCalledFrom("QuietDelete"))
+        content = "been named as an output";
     if (content)
         CPLDebug("TILI", "%s is claimed: it has %s", path, content);
     else if (other)
