@@ -82,9 +82,9 @@ static void edit_layer(tili_features *features, const tili_feature_layer *layer,
     static const uint8_t POINT[] = {TILI_WKB_POINT, 1, 20, 40};
     const tili_heif *old = features->pages.heif;
     const tili_span schema = tili_buffer_span(&layer->packed_schema), point = {POINT, sizeof POINT};
-    tili_change changes[] = {{{.id = 1}, TILI_FEATURE_DELETED},
-                             {{.id = 2, .geometry = point}, TILI_FEATURE_CHANGED},
-                             {{.id = 3, .geometry = point}, TILI_FEATURE_ADDED}};
+    tili_feature_change changes[] = {{{.id = 1}, TILI_FEATURE_DELETED},
+                                     {{.id = 2, .geometry = point}, TILI_FEATURE_CHANGED},
+                                     {{.id = 3, .geometry = point}, TILI_FEATURE_ADDED}};
     tili_layer_edit edit = {layer->key, false, schema, schema, 3, {changes, TILI_COUNT(changes)}};
     uint64_t end = old->io->size;
     tili_layer_save save = {.old = features,

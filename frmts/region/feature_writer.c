@@ -15,7 +15,7 @@ typedef struct planned_layer
     const tili_layer_edit *edit;
     tili_span packed_schema;
     tili_schema schema;
-    tili_changes changes;
+    tili_feature_changes changes;
     int64_t last_id;
 } planned_layer;
 
@@ -118,8 +118,8 @@ static bool plan_new_layer(saver *s, const tili_layer_edit *edit, tili_error *er
 
 static int by_changed_id(const void *left, const void *right)
 {
-    const int64_t a = ((const tili_change *)left)->feature.id,
-                  b = ((const tili_change *)right)->feature.id;
+    const int64_t a = ((const tili_feature_change *)left)->feature.id,
+                  b = ((const tili_feature_change *)right)->feature.id;
     return (a > b) - (a < b);
 }
 
@@ -138,10 +138,10 @@ static bool settle_ids(saver *s, planned_layer *layer, tili_error *err)
     if (layer->old && !tili_last_id(s->save->old, layer->old, &taken, err))
         return false;
     layer->last_id = TILI_MAX(taken, layer->edit ? layer->edit->last_id : 0);
-    layer->changes = layer->edit ? layer->edit->changes : (tili_changes){0};
+    layer->changes = layer->edit ? layer->edit->changes : (tili_feature_changes){0};
     for (size_t i = 0; layer->old && i < layer->changes.count; i++)
     {
-        const tili_change_kind kind = layer->changes.at[i].kind;
+        const tili_feature_change_kind kind = layer->changes.at[i].kind;
         int64_t *id = &layer->changes.at[i].feature.id;
         s->replaces_features = s->replaces_features || kind >= TILI_FEATURE_CHANGED;
         if (kind == TILI_FEATURE_INSERTED && !check_id_is_free(s, layer, *id, err))

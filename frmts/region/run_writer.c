@@ -36,11 +36,11 @@ typedef struct run_writer
 
 static int by_changed_id(const void *id, const void *change)
 {
-    const int64_t a = *(const int64_t *)id, b = ((const tili_change *)change)->feature.id;
+    const int64_t a = *(const int64_t *)id, b = ((const tili_feature_change *)change)->feature.id;
     return (a > b) - (a < b);
 }
 
-const tili_change *tili_find_change(tili_changes changes, int64_t id)
+const tili_feature_change *tili_find_change(tili_feature_changes changes, int64_t id)
 {
     return changes.count
                ? bsearch(&id, changes.at, changes.count, sizeof *changes.at, by_changed_id)
@@ -52,7 +52,7 @@ static uint64_t size_of(const tili_feature *feature)
     return (uint64_t)feature->geometry.size + feature->values.size + RECORD_OVERHEAD;
 }
 
-static uint64_t size_of_changes(tili_changes changes)
+static uint64_t size_of_changes(tili_feature_changes changes)
 {
     uint64_t size = 0;
     for (size_t i = 0; i < changes.count; i++)
@@ -213,7 +213,7 @@ static bool make_ids_unique(run_writer *w, tili_feature_list *list, tili_error *
 }
 
 /* Replaces some runs, or none, by new ones that have the changes too. */
-static bool rebuild(run_writer *w, tili_run *runs, size_t run_count, tili_changes changes,
+static bool rebuild(run_writer *w, tili_run *runs, size_t run_count, tili_feature_changes changes,
                     tili_error *err)
 {
     tili_feature_list old = {0};
@@ -224,7 +224,7 @@ static bool rebuild(run_writer *w, tili_run *runs, size_t run_count, tili_change
     size_t count = 0, kept = 0;
     for (size_t i = 0; merged && i < changes.count; i++)
     {
-        const tili_change *change = &changes.at[i];
+        const tili_feature_change *change = &changes.at[i];
         for (; kept < old.count && old.at[kept].id <= change->feature.id; kept++)
             if (old.at[kept].id < change->feature.id)
                 merged[count++] = old.at[kept];
@@ -248,8 +248,8 @@ static bool put_measured_record(run_writer *w, const tili_feature *feature, tili
     return true;
 }
 
-static bool patch_block(run_writer *w, const tili_run *run, size_t number, tili_changes changes,
-                        tili_error *err)
+static bool patch_block(run_writer *w, const tili_run *run, size_t number,
+                        tili_feature_changes changes, tili_error *err)
 {
     const tili_feature_block *old = &run->blocks[number];
     tili_buffer content = {0};
@@ -270,7 +270,7 @@ static bool patch_block(run_writer *w, const tili_run *run, size_t number, tili_
 }
 
 /* Each feature stays in its block, so the index stays as it is. */
-static bool patch(run_writer *w, const tili_run *run, tili_changes changes, tili_error *err)
+static bool patch(run_writer *w, const tili_run *run, tili_feature_changes changes, tili_error *err)
 {
     begin_run(w, run->first_id, run->last_id);
     w->run.index_page = run->index_page;
@@ -287,7 +287,7 @@ static bool patch(run_writer *w, const tili_run *run, tili_changes changes, tili
     return end_run(w, err);
 }
 
-static bool change_run(run_writer *w, tili_run *run, tili_changes changes, tili_error *err)
+static bool change_run(run_writer *w, tili_run *run, tili_feature_changes changes, tili_error *err)
 {
     enum
     {
@@ -313,9 +313,9 @@ static bool change_run(run_writer *w, tili_run *run, tili_changes changes, tili_
 }
 
 /* Takes the changes up to an ID off the front. */
-static tili_changes take_changes(tili_changes *changes, int64_t last_id)
+static tili_feature_changes take_changes(tili_feature_changes *changes, int64_t last_id)
 {
-    tili_changes taken = {changes->at, 0};
+    tili_feature_changes taken = {changes->at, 0};
     for (; changes->count && changes->at->feature.id <= last_id; changes->at++, changes->count--)
         taken.count++;
     return taken;
@@ -324,7 +324,7 @@ static tili_changes take_changes(tili_changes *changes, int64_t last_id)
 /* New features make a run of their own, together with the last runs that are not much larger. So
  * a layer that grows by single features has few runs, and rewrites each feature a few times. */
 static size_t count_lasting_runs(const run_writer *w, const tili_feature_layer *layer,
-                                 tili_changes changes)
+                                 tili_feature_changes changes)
 {
     size_t lasting = layer->run_count;
     if (lasting == 0 || w->features->pages.version == 1)
@@ -343,7 +343,7 @@ static size_t count_lasting_runs(const run_writer *w, const tili_feature_layer *
     return lasting;
 }
 
-static bool write_layer(run_writer *w, tili_feature_layer *old, tili_changes changes,
+static bool write_layer(run_writer *w, tili_feature_layer *old, tili_feature_changes changes,
                         tili_error *err)
 {
     if (!old || old->run_count == 0)
@@ -355,7 +355,7 @@ static bool write_layer(run_writer *w, tili_feature_layer *old, tili_changes cha
     return rebuild(w, old->runs + lasting, old->run_count - lasting, changes, err);
 }
 
-bool tili_write_runs(tili_features *features, tili_feature_layer *old, tili_changes changes,
+bool tili_write_runs(tili_features *features, tili_feature_layer *old, tili_feature_changes changes,
                      int64_t last_id, tili_page_writer *pages, tili_buffer *directory,
                      tili_error *err)
 {

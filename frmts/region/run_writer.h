@@ -5,31 +5,31 @@
 
 #include "region/feature_item.h"
 
-typedef enum tili_change_kind
+typedef enum tili_feature_change_kind
 {
     TILI_FEATURE_ADDED,    /* new, and any ID will do */
     TILI_FEATURE_INSERTED, /* new, under this very ID */
     TILI_FEATURE_CHANGED,
     TILI_FEATURE_DELETED
-} tili_change_kind;
+} tili_feature_change_kind;
 
-typedef struct tili_change
+typedef struct tili_feature_change
 {
     tili_feature feature;
-    tili_change_kind kind;
-} tili_change;
+    tili_feature_change_kind kind;
+} tili_feature_change;
 
-typedef struct tili_changes
+typedef struct tili_feature_changes
 {
-    tili_change *at; /* by ID, at most one for each */
+    tili_feature_change *at; /* by ID, at most one for each */
     size_t count;
-} tili_changes;
+} tili_feature_changes;
 
 /* NULL if there is none. */
-const tili_change *tili_find_change(tili_changes changes, int64_t id);
+const tili_feature_change *tili_find_change(tili_feature_changes changes, int64_t id);
 
 /* Adds the layer's last ID and its runs to a directory. `old` is NULL for a new layer. */
-bool tili_write_runs(tili_features *features, tili_feature_layer *old, tili_changes changes,
+bool tili_write_runs(tili_features *features, tili_feature_layer *old, tili_feature_changes changes,
                      int64_t last_id, tili_page_writer *pages, tili_buffer *directory,
                      tili_error *err);
 

@@ -59,8 +59,6 @@ class LayerHolder : public PamHolder
     // the image's, and append unasked to a layer that it finds by name.
     void PoseAsNew();
 
-    void KeepMetadata() { PoseAsNew(); }
-
     void HoldLayers(std::unique_ptr<LayerStore> store) { m_store = std::move(store); }
 
     // Null if the dataset was opened as a raster alone.

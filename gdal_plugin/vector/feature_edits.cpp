@@ -76,7 +76,7 @@ bool FeatureLayer::PackGeometry(const OGRGeometry *geometry, tili_span &packed)
 }
 
 // A feature of another definition, such as the layer's before a rollback, is read by field names.
-OGRErr FeatureLayer::Write(OGRFeature &feature, tili_change_kind kind, int64_t id)
+OGRErr FeatureLayer::Write(OGRFeature &feature, tili_feature_change_kind kind, int64_t id)
 {
     OGRFeatureUniquePtr converted;
     if (feature.GetDefnRef() != &Definition())

@@ -104,7 +104,7 @@ class FeatureLayer final : public RegionLayer
     OGRErr Perform(const Edit &edit);
     const Placement *PlacementFor(const OGRSpatialReference *crs);
     bool PackGeometry(const OGRGeometry *geometry, tili_span &packed);
-    OGRErr Write(OGRFeature &feature, tili_change_kind kind, int64_t id);
+    OGRErr Write(OGRFeature &feature, tili_feature_change_kind kind, int64_t id);
     OGRErr Add(OGRFeature &feature);
 
     // schema_edits.cpp

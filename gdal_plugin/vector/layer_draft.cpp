@@ -24,12 +24,12 @@ tili_feature LayerDraft::FeatureOf(const Changes::value_type &change)
             0};
 }
 
-static bool IsNew(tili_change_kind kind)
+static bool IsNew(tili_feature_change_kind kind)
 {
     return kind == TILI_FEATURE_ADDED || kind == TILI_FEATURE_INSERTED;
 }
 
-void LayerDraft::Put(tili_change_kind kind, const tili_feature &feature)
+void LayerDraft::Put(tili_feature_change_kind kind, const tili_feature &feature)
 {
     std::string record;
     record.reserve(feature.geometry.size + feature.values.size);
@@ -59,14 +59,14 @@ void LayerDraft::Put(tili_change_kind kind, const tili_feature &feature)
 bool SaveDrafts(const std::vector<const LayerDraft *> &drafts, tili_layer_save &save,
                 tili_error *err)
 {
-    std::vector<std::vector<tili_change>> changes;
+    std::vector<std::vector<tili_feature_change>> changes;
     std::vector<tili_layer_edit> edits;
     changes.reserve(drafts.size());
     for (const LayerDraft *draft : drafts)
     {
         if (!draft->IsEdited())
             continue;
-        std::vector<tili_change> &list = changes.emplace_back();
+        std::vector<tili_feature_change> &list = changes.emplace_back();
         list.reserve(draft->ById().size());
         for (const auto &change : draft->ById())
             list.push_back({LayerDraft::FeatureOf(change), change.second.kind});

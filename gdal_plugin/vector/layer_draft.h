@@ -15,7 +15,7 @@ class LayerDraft
   public:
     struct Change
     {
-        tili_change_kind kind;
+        tili_feature_change_kind kind;
         size_t geometrySize;
         std::string record; // the geometry, then the values
     };
@@ -29,7 +29,7 @@ class LayerDraft
     static tili_feature FeatureOf(const Changes::value_type &change);
 
     // `kind` is what happens to the feature now; the draft knows what that means for the file.
-    void Put(tili_change_kind kind, const tili_feature &feature);
+    void Put(tili_feature_change_kind kind, const tili_feature &feature);
 
     const Changes &ById() const { return m_changes; }
 
