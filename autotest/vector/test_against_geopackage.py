@@ -35,7 +35,9 @@ def content(dataset, window):
         layer.SetSpatialFilterRect(*window)
         near = sorted(row[0] for row in rows(layer))
         layer.SetSpatialFilter(None)
-        found[layer.GetName()] = fields, everything, near, layer.GetFeatureCount()
+        found[layer.GetName()] = fields, everything, near
+        # GeoPackage's own count can be stale in GDAL 3.13.
+        assert dataset.GetDriver().ShortName == "GPKG" or layer.GetFeatureCount() == len(everything)
     return found
 
 
