@@ -69,7 +69,7 @@ class ArithmeticCode:
 
     def bit(self, *names: object) -> int:
         counters = [self.counters[name] for name in names]
-        chance = (3 * (counters[0][0] >> 6) + (counters[-1][0] >> 6)) >> 2
+        chance = sum(p >> 6 for p, _ in counters) // len(counters)
         middle = self.low + ((self.high - self.low) * chance >> 16)
         bit = int(self.code <= middle)
         self.low, self.high = (self.low, middle) if bit else (middle + 1, self.high)
@@ -82,12 +82,12 @@ class ArithmeticCode:
             counter[:] = p + (2**22 - 1 - p >> rate) if bit else p - (p >> rate), min(uses + 1, 254)
         return bit
 
-    def colour(self, rows: list[list[int]], x: int, depth: int) -> int:
+    def colour(self, rows: list[list[int]], x: int, depth: int, quiet: bool) -> int:
         """`rows` ends with the pixel's own, and each has two more columns on either side."""
         (ww, w), (nww, nw, n, ne, nee) = rows[-1][x : x + 2], rows[-2][x : x + 5]
         nnw, nn, nne = rows[-3][x + 1 : x + 4]
         equal = [w == n, w == nw, n == ne, n == nw, w == ne, w == ww]
-        equal += [n == nn, ne == nee, ne == nne, nw == nww, nw == nnw]
+        equal += [n == nn, ne == nee, ne == nne, nw == nww, nw == nnw, quiet]
         pattern = sum(bit << place for place, bit in enumerate(equal))
         asked = [w, n, ne, nw]
         for question, colour in enumerate(asked):
@@ -233,8 +233,17 @@ class Tile:
         rows = [[0] * (self.width + 4)] * 2
         for _y in range(self.height):
             rows.append([rows[-1][2]] * 2)
-            for x in range(self.width):
-                rows[-1].append(code.colour(rows, x, depth))
+            for start in range(0, self.width, 16):
+                left, end = rows[-1][-1], min(start + 16, self.width)
+                quiet = rows[-2][start + 2 : end + 2] + rows[-3][start + 2 : end + 2] == [left] * 32
+                if quiet and code.bit(("group", left)):
+                    self.modes.add("plain groups")
+                    rows[-1] += [left] * 16
+                    continue
+                for x in range(start, end):
+                    self.modes.add("quiet pixels" if quiet else "other pixels")
+                    rows[-1].append(code.colour(rows, x, depth, quiet))
+                    quiet = quiet and rows[-1][-1] == left
             rows[-1] += rows[-1][-1:] * 2
         return palette[np.array(rows)[2:, 2:-2]]
 

@@ -11,9 +11,10 @@ enum
 {
     MAX_COLOURS = 256,
     QUESTIONS = 4,
-    PATTERNS = 1 << 11,
+    PATTERNS = 1 << 12,
     NEAR_PATTERNS = 1 << 4,
-    BORDER = 2
+    BORDER = 2,
+    GROUP = 16 /* pixels that one answer settles in a plain area */
 };
 
 /* A counter holds the chance of a yes in its upper 22 bits, and its uses in the rest. */
@@ -31,7 +32,8 @@ typedef struct coder
     tili_cursor in;
     tili_buffer *out;
     unsigned depth; /* bits of a colour */
-    uint32_t *by_pattern, *by_colour, *trees;
+    uint32_t *by_pattern, *by_colour, *by_group, *trees;
+    bool awaits_change; /* the group is known to hold another colour, which has not come yet */
     uint8_t *rows[BORDER + 1]; /* of colours: this one, and those above */
 } coder;
 
@@ -72,7 +74,7 @@ TILI_SPECIALISED bool ask(coder *state, bool writes, unsigned question, unsigned
     uint32_t *second = &state->by_colour[(candidate * QUESTIONS + question) * NEAR_PATTERNS +
                                          pattern % NEAR_PATTERNS];
     const bool yes =
-        code_bit(state, writes, (3 * (*first >> 16) + (*second >> 16)) / 4, colour == candidate);
+        code_bit(state, writes, ((*first >> 16) + (*second >> 16)) / 2, colour == candidate);
     learn(first, yes);
     learn(second, yes);
     return yes;
@@ -99,9 +101,11 @@ TILI_SPECIALISED unsigned code_pixel(coder *state, bool writes, const uint8_t *h
     const unsigned pattern = (w == n) | (w == nw) << 1 | (n == ne) << 2 | (n == nw) << 3 |
                              (w == ne) << 4 | (w == here[-2]) << 5 | (n == far_above[0]) << 6 |
                              (ne == above[2]) << 7 | (ne == far_above[1]) << 8 |
-                             (nw == above[-2]) << 9 | (nw == far_above[-1]) << 10;
+                             (nw == above[-2]) << 9 | (nw == far_above[-1]) << 10 |
+                             state->awaits_change << 11;
     if (ask(state, writes, 0, pattern, w, colour))
         return w;
+    state->awaits_change = false;
     if (n != w && ask(state, writes, 1, pattern, n, colour))
         return n;
     if (ne != w && ne != n && ask(state, writes, 2, pattern, ne, colour))
@@ -111,13 +115,37 @@ TILI_SPECIALISED unsigned code_pixel(coder *state, bool writes, const uint8_t *h
     return spell(state, writes, w, colour);
 }
 
+/* False if the group's pixels have yet to be coded. */
+TILI_SPECIALISED bool code_plain_group(coder *state, bool writes, size_t start)
+{
+    uint8_t *group = state->rows[0] + start, plain[GROUP];
+    memset(plain, group[-1], GROUP);
+    if (memcmp(state->rows[1] + start, plain, GROUP) != 0 ||
+        memcmp(state->rows[2] + start, plain, GROUP) != 0)
+        return false;
+    uint32_t *counter = &state->by_group[group[-1]];
+    const bool yes =
+        code_bit(state, writes, *counter >> 16, writes && memcmp(group, plain, GROUP) == 0);
+    learn(counter, yes);
+    if (yes)
+        memcpy(group, plain, GROUP);
+    state->awaits_change = !yes;
+    return yes;
+}
+
 TILI_SPECIALISED void code_row(coder *shared, bool writes, size_t width)
 {
     coder state = *shared; /* a copy stays in registers */
     uint8_t *row = state.rows[0];
     memset(row - BORDER, state.rows[1][0], BORDER);
-    for (size_t x = 0; x < width; x++)
-        row[x] = (uint8_t)code_pixel(&state, writes, row + x, state.rows[1] + x, state.rows[2] + x);
+    for (size_t start = 0; start < width; start += GROUP)
+    {
+        if (start + GROUP <= width && code_plain_group(&state, writes, start))
+            continue;
+        for (size_t x = start; x < TILI_MIN(start + GROUP, width); x++)
+            row[x] =
+                (uint8_t)code_pixel(&state, writes, row + x, state.rows[1] + x, state.rows[2] + x);
+    }
     memset(row + width, row[width - 1], BORDER);
     state.rows[0] = state.rows[2];
     state.rows[2] = state.rows[1];
@@ -131,7 +159,7 @@ static bool begin_coder(coder *state, unsigned colours, size_t width, tili_buffe
     const unsigned depth = colours > 1 ? tili_highest_bit(colours - 1) + 1 : 0;
     const size_t by_pattern = (size_t)QUESTIONS * PATTERNS,
                  by_colour = (size_t)QUESTIONS * NEAR_PATTERNS << depth;
-    const size_t count = by_pattern + by_colour + ((size_t)1 << 2 * depth),
+    const size_t count = by_pattern + by_colour + MAX_COLOURS + ((size_t)1 << 2 * depth),
                  stride = width + BORDER + BORDER;
     uint32_t *counters = (uint32_t *)tili_buffer_reset(
         memory, count * sizeof *counters + (BORDER + 1) * stride, err);
@@ -141,7 +169,8 @@ static bool begin_coder(coder *state, unsigned colours, size_t width, tili_buffe
                      .depth = depth,
                      .by_pattern = counters,
                      .by_colour = counters + by_pattern,
-                     .trees = counters + by_pattern + by_colour};
+                     .by_group = counters + by_pattern + by_colour,
+                     .trees = counters + by_pattern + by_colour + MAX_COLOURS};
     for (size_t i = 0; i < count; i++)
         counters[i] = FRESH_COUNTER;
     uint8_t *rows = memset(counters + count, 0, (BORDER + 1) * stride);
@@ -173,10 +202,11 @@ static unsigned colour_of(palette *colours, uint32_t number)
 
 static bool find_colours(tili_numbers image, palette *colours, uint8_t *pixels)
 {
-    for (size_t y = 0; y < image.height; y++)
+    for (const uint32_t *row = image.at; row < image.at + image.height * image.stride;
+         row += image.stride)
         for (size_t x = 0; x < image.width; x++)
         {
-            const unsigned colour = colour_of(colours, image.at[y * image.stride + x]);
+            const unsigned colour = colour_of(colours, row[x]);
             if (colour == MAX_COLOURS)
                 return false;
             *pixels++ = (uint8_t)colour;
