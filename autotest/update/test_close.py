@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """GDALClose tells whether the last write succeeded."""
 
+import os
 import shutil
 
 import pytest
@@ -34,3 +35,12 @@ def test_closing_reports_a_failed_write(tmp_path):
     dataset = drafted(tmp_path / "gone/out.heif")
     shutil.rmtree(tmp_path / "gone")
     assert status_of_closing(dataset) == gdal.CE_Failure
+
+
+def test_closing_releases_the_descriptor(out):
+    drafted(out).Close()
+    dataset = open_tili(out)
+    holds = lambda: str(out) in [os.path.realpath(entry) for entry in os.scandir("/proc/self/fd")]  # noqa: E731
+    assert holds()
+    dataset.Close()
+    assert not holds()

@@ -23,6 +23,7 @@ from support import (
     write,
 )
 from support.boxes import Heif, box, f64, u32
+from support.commits import box_names, levels
 
 
 def updating(path):
@@ -37,29 +38,9 @@ def canvas(path, **options):
     )
 
 
-def levels(dataset):
-    return [
-        level(dataset, index) for index in range(dataset.GetRasterBand(1).GetOverviewCount() + 1)
-    ]
-
-
 def assert_equal_levels(first, second):
     for ours, expected in zip(levels(first), levels(second), strict=True):
         np.testing.assert_array_equal(ours, expected)
-
-
-def top_level_boxes(path):
-    content, at, names = path.read_bytes(), 0, []
-    while at < len(content):
-        size = int.from_bytes(content[at : at + 4], "big")
-        names.append(content[at + 4 : at + 8].decode())
-        at += (
-            int.from_bytes(content[at + 8 : at + 16], "big")
-            if size == 1
-            else size or len(content) - at
-        )
-    assert at == len(content)
-    return names
 
 
 @pytest.mark.parametrize(
@@ -84,8 +65,7 @@ def test_tiles_in_any_order(tmp_path, out, options):
     assert_equal_levels(
         open_tili(out), write(tmp_path / "fresh.heif", raster(expected, nodata=0), BLOCKSIZE=32)
     )
-    boxes = top_level_boxes(out)
-    assert boxes.count("meta") == 1 and ("LAYOUT" in options or boxes == ["ftyp", "meta", "mdat"])
+    assert box_names(out) == ["ftyp", "free", "meta", "free", "mdat"]
     assert not list(tmp_path.glob("out.heif?*"))
 
 
@@ -200,27 +180,13 @@ def test_gdaladdo(tmp_path, out, options):
     np.testing.assert_array_equal(open_tili(out).ReadAsArray(), photo())
 
 
-def test_other_factors_and_kernels(out):
-    write(out, photo(300, 201), BLOCKSIZE=32, OVERVIEWS="NONE")
-    dataset = updating(out)
-    dataset.BuildOverviews("CUBIC", [3])
-    expected = raster(photo(300, 201)).ReadAsArray(
-        buf_xsize=100, buf_ysize=67, resample_alg=gdal.GRIORA_Cubic
-    )
-    np.testing.assert_array_equal(level(dataset, 1), expected)
-    for band in bands(dataset):
-        band.WriteArray(np.full((30, 30), 9, np.uint8), 90, 90)
-    dataset.FlushCache()
-    assert (level(open_tili(out), 1)[:, 30:40, 30:40] == 9).all()
-
-
 def test_cancelled_gdaladdo_changes_nothing(out):
     before = levels(write(out, photo(), BLOCKSIZE=32))
     with pytest.raises(RuntimeError, match="cancelled"):
         updating(out).BuildOverviews("NEAREST", [2, 4], callback=lambda done, *_: done < 0.6)
     np.testing.assert_array_equal(level(open_tili(out), 1), before[1])
     run("gdaladdo", out, 2)
-    assert top_level_boxes(out).count("meta") == 1
+    assert box_names(out).count("meta") == 1
 
 
 def test_foreign_configuration_is_refused(corpus, out):
@@ -229,52 +195,6 @@ def test_foreign_configuration_is_refused(corpus, out):
     with pytest.raises(RuntimeError, match="encode the file anew"):
         updating(out).WriteArray(photo(8, 8))
     assert out.read_bytes() == before
-
-
-@pytest.mark.parametrize("job", ["warp", "addo"])
-def test_killed_before_every_write(tmp_path, out, job):
-    """strace kills the program as it enters its nth write to the file."""
-    old, new = photo(64, 32) | 1, 255 - photo(64, 32) | 1
-    write(tmp_path / "old.heif", raster(old, georeferenced=True), BLOCKSIZE=32)
-    gdal.Translate(str(tmp_path / "new.tif"), raster(new, georeferenced=True))
-    command = ["gdalwarp", tmp_path / "new.tif", out] if job == "warp" else ["gdaladdo", out, 2]
-    shutil.copyfile(tmp_path / "old.heif", out)
-    before = levels(open_tili(out))
-    run(*command)
-    after = levels(open_tili(out))
-    states = set()
-    for nth in range(1, 100):
-        shutil.copyfile(tmp_path / "old.heif", out)
-        result = run(
-            "strace",
-            "-E",
-            "ASAN_OPTIONS=detect_leaks=0",
-            "-o",
-            "/dev/null",
-            "-P",
-            out,
-            "-e",
-            f"inject=write:signal=KILL:when={nth}",
-            *command,
-            check=False,
-        )
-        tiles = [(index, np.s_[:, :, x : x + 32]) for index, x in [(0, 0), (0, 32), (1, 0)]]
-        now = levels(open_tili(out))
-        is_old = [np.array_equal(now[index][tile], before[index][tile]) for index, tile in tiles]
-        assert all(
-            was or np.array_equal(now[index][tile], after[index][tile])
-            for was, (index, tile) in zip(is_old, tiles, strict=False)
-        )
-        states.add(tuple(is_old))
-        top_level_boxes(out)
-        if result.returncode == 0:
-            break
-        with rasterio.open(out, "r+") as dst:
-            dst.write(old // 2)
-            dst.update_tags(AFTER="kill")
-        np.testing.assert_array_equal(open_tili(out).ReadAsArray(), old // 2)
-        assert open_tili(out).GetMetadataItem("AFTER") == "kill"
-    assert result.returncode == 0 and len(states) == (4 if job == "warp" else 2)
 
 
 def test_fill_shows_at_once(out):
@@ -345,11 +265,10 @@ def test_the_samples_of_a_track_outlive_an_update(out):
 def test_updates_stop_while_the_file_still_opens(out):
     write(out, photo(4, 4))
     heif = Heif.load(out)
-    heif.top_level += [box("free")] * (2**15 - 4)
-    updating(heif.save(out)).SetMetadataItem("A", "b")
+    heif.top_level += [box("skip")] * 2**15
     with pytest.raises(RuntimeError, match="too many boxes"):
-        updating(out).BuildOverviews("AVERAGE", [2])
-    assert open_tili(out).GetMetadataItem("A") == "b"
+        updating(heif.save(out)).BuildOverviews("AVERAGE", [2])
+    np.testing.assert_array_equal(open_tili(out).ReadAsArray(), photo(4, 4))
 
 
 @pytest.mark.parametrize("by_band", [False, True])
