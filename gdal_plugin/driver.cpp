@@ -86,6 +86,17 @@ static void DeclareUpdates(GDALDriver &driver)
                            "DatasetMetadata BandMetadata Features LayerMetadata");
 }
 
+// Or GDAL calls them unknown in its debug output.
+static void DeclareConfigurationOptions()
+{
+#if TILI_GDAL_AT_LEAST(3, 11)
+    for (const char *name : {"TILI_SYNC", "TILI_HEVC_DECODER", "TILI_CHECK_REMOTE_VERSION"})
+        CPLDeclareKnownConfigOption(name, nullptr);
+    for (int limit = 0; limit < TILI_LIMIT_COUNT; limit++)
+        CPLDeclareKnownConfigOption(tili_limit_option(static_cast<tili_limit>(limit)), nullptr);
+#endif
+}
+
 void GDALRegister_TILI()
 {
     if (!tili::FitsHost(TILI_CALLER()) || GDALGetDriverByName(tili::DRIVER_NAME))
@@ -111,6 +122,7 @@ void GDALRegister_TILI()
                              tili::VERIFY_OPEN_OPTION + tili::REGION_OPEN_OPTIONS +
                              "</OpenOptionList>")
                                 .c_str());
+    DeclareConfigurationOptions();
     DeclareUpdates(*driver);
     tili::DeclareVectorCapabilities(*driver);
     driver->pfnIdentify = Identify;

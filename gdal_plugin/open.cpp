@@ -101,7 +101,7 @@ GDALDataset *Open(GDALOpenInfo *info)
 GDALDataset *OpenForLayers(const char *path)
 {
     const std::array<const char *, 2> drivers = {DRIVER_NAME, nullptr};
-    if (!GDALIdentifyDriverEx(path, GDAL_OF_VECTOR, drivers.data(), nullptr))
+    if (GDALOpenInfo info(path, GDAL_OF_VECTOR); !Identify(&info))
     {
         Refuse("%s: layers need an image; write one first with gdal_translate -of TILI", path);
         return nullptr;

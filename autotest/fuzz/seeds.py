@@ -24,6 +24,7 @@ MARKS = {
     "unci": [b"uncC"],
     "regions": [b"rgan", b"moov", b"tili.features"],
     "metadata": [b"<PAMDataset", b"Exif", b"mcrs", b"rdf+xml", b"reve"],
+    "commits": [b"PAMDataset"],
     "dataset": [b"meta"],
 }
 

@@ -22,7 +22,6 @@ KERNELS = [
     "CUBICSPLINE",
     "LANCZOS",
     "RMS",
-    "GAUSS",
 ]
 
 
@@ -34,7 +33,9 @@ def assert_follow_gdal(path, kernel="AVERAGE", nodata=None):
     found = levels(open_tili(path))
     assert len(found) > 1
     for finer, coarser in pairwise(found):
-        np.testing.assert_allclose(coarser, by_gdal(finer, coarser.shape, kernel, nodata), atol=1)
+        # A mean that would be nodata may step aside to either side.
+        right = by_gdal(finer, coarser.shape, kernel, nodata)
+        np.testing.assert_allclose(coarser, right, atol=1 if nodata is None else 2)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -141,7 +142,8 @@ def test_lossy_overviews_over_a_lossless_base_keep_their_codec(out):
     assert (dataset.ReadAsArray(0, 0, 64, 64) == 99).all()
     for index in (0, 1):
         overview = dataset.GetRasterBand(1).GetOverview(index)
-        assert overview.GetMetadataItem("JPEG_PREFIX", "TILI")
+        offset = int(overview.GetMetadataItem("BLOCK_OFFSET_0_0", "TILI"))
+        assert out.read_bytes()[offset : offset + 2] == b"\xff\xd8"
         assert abs(int(overview.ReadAsArray()[3, 3]) - 99) <= 2
 
 

@@ -4,6 +4,7 @@
 import os
 import signal
 import sys
+import tempfile
 from xml.etree import ElementTree
 
 import numpy as np
@@ -147,14 +148,13 @@ image.FlushCache()
 """
 
 
-def test_a_file_in_a_read_only_folder_can_be_updated(out):
-    write(out, np.zeros((6000, 6000), np.uint8))
-    out.parent.chmod(0o555)
-    try:
-        run(sys.executable, "-c", IN_READ_ONLY_FOLDER, out.parent)
-    finally:
-        out.parent.chmod(0o755)
-    assert open_tili(out).GetRasterBand(1).ComputeRasterMinMax() == (7, 7)
+def test_a_file_in_a_read_only_folder_can_be_updated():
+    """Another user cannot enter pytest's own folders."""
+    with tempfile.TemporaryDirectory() as folder:
+        write(f"{folder}/out.heif", np.zeros((6000, 6000), np.uint8))
+        os.chmod(folder, 0o555)
+        run(sys.executable, "-c", IN_READ_ONLY_FOLDER, folder)
+        assert open_tili(f"{folder}/out.heif").GetRasterBand(1).ComputeRasterMinMax() == (7, 7)
 
 
 def test_newer_gdal_is_told_of_updates_and_subdatasets():

@@ -163,6 +163,15 @@ tili_rect tili_intersect(tili_rect window, int64_t x, int64_t y, uint32_t width,
                        (uint32_t)(bottom - top)};
 }
 
+tili_rect tili_united(tili_rect a, tili_rect b)
+{
+    if (a.width == 0)
+        return b;
+    const uint32_t x = TILI_MIN(a.x, b.x), y = TILI_MIN(a.y, b.y);
+    return (tili_rect){x, y, TILI_MAX(a.x + a.width, b.x + b.width) - x,
+                       TILI_MAX(a.y + a.height, b.y + b.height) - y};
+}
+
 tili_rect tili_tiles_in(const tili_image *image, tili_rect window)
 {
     const uint32_t column = window.x / image->tile_width, row = window.y / image->tile_height;

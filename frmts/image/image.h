@@ -158,4 +158,7 @@ tili_rect tili_window_in_tile(const tili_image *image, tili_rect window, uint32_
 /* Empty (width 0) if they do not meet. The origin is wide, for rectangles placed by a file. */
 tili_rect tili_intersect(tili_rect window, int64_t x, int64_t y, uint32_t width, uint32_t height);
 
+/* The smallest rectangle around both. The first may be empty. */
+tili_rect tili_united(tili_rect a, tili_rect b);
+
 #endif

@@ -186,15 +186,6 @@ static bool give_memory(pipeline *p, tili_piece *piece)
     return piece->cell.data != NULL;
 }
 
-static tili_rect united(tili_rect a, tili_rect b)
-{
-    if (a.width == 0)
-        return b;
-    const uint32_t x = TILI_MIN(a.x, b.x), y = TILI_MIN(a.y, b.y);
-    return (tili_rect){x, y, TILI_MAX(a.x + a.width, b.x + b.width) - x,
-                       TILI_MAX(a.y + a.height, b.y + b.height) - y};
-}
-
 static bool hand_piece(pipeline *p, queued_job *job, tili_waiting_tile *parent)
 {
     const tili_cell_job *work = &job->work;
@@ -233,8 +224,9 @@ static bool hand_to_parents(pipeline *p, queued_job *job, tili_rect changed)
             if (!parent || !hand_piece(p, job, parent))
                 return false;
             const tili_rect whole = tili_tile_window(p->plan, above, column, row);
-            parent->changed = united(parent->changed, tili_intersect(affected, whole.x, whole.y,
-                                                                     whole.width, whole.height));
+            parent->changed =
+                tili_united(parent->changed,
+                            tili_intersect(affected, whole.x, whole.y, whole.width, whole.height));
         }
     return true;
 }
@@ -323,9 +315,10 @@ static bool walk_square(pipeline *p, uint32_t column, uint32_t row, uint32_t sid
     if (tiles.width == 0)
         return true;
     if (coverage == TILI_COVERS_SOME)
-        coverage = coverage_of(p, united(tili_tile_window(plan, p->base, column, row),
-                                         tili_tile_window(plan, p->base, column + tiles.width - 1,
-                                                          row + tiles.height - 1)));
+        coverage =
+            coverage_of(p, tili_united(tili_tile_window(plan, p->base, column, row),
+                                       tili_tile_window(plan, p->base, column + tiles.width - 1,
+                                                        row + tiles.height - 1)));
     if (coverage == TILI_COVERS_NONE)
         return advance(p, (double)tiles.width * tiles.height * p->plane_count);
     if (side == 1)

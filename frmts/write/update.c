@@ -111,21 +111,25 @@ static void clear_sequential_flag(const tili_heif *heif, const tili_item *item,
     ((uint8_t *)box.payload.data)[3] &= (uint8_t)~0x10U;
 }
 
-static bool check_table_place(const tili_heif *heif, const tili_item *item,
+/* A table that this commit has appended is in no box yet. */
+static bool check_table_place(const tili_updater *updater, const tili_item *item,
                               const tili_table_format *table, tili_error *err)
 {
+    const tili_heif *heif = updater->heif;
+    const uint64_t tail = updater->transaction.tail;
     tili_range_list list = {0};
     bool ok = tili_item_locate(heif, item, (tili_range){table->start, tili_table_size(table)},
                                &list, err);
     for (size_t i = 0; ok && i < list.count; i++)
-        ok = tili_check_overwritable(heif, list.at[i], err);
+        ok = (tail && list.at[i].offset >= tail) || tili_check_overwritable(heif, list.at[i], err);
     free(list.at);
     return ok;
 }
 
-static bool find_target(const tili_heif *heif, uint32_t id, uint64_t tiles, tili_target *target,
-                        tili_error *err)
+static bool find_target(const tili_updater *updater, uint32_t id, uint64_t tiles,
+                        tili_target *target, tili_error *err)
 {
+    const tili_heif *heif = updater->heif;
     const tili_item *item = tili_require_item(heif, id, err);
     tili_tiling tiling;
     *target = (tili_target){.item = id};
@@ -139,7 +143,7 @@ static bool find_target(const tili_heif *heif, uint32_t id, uint64_t tiles, tili
     clear_sequential_flag(heif, item, &tiling.table);
     target->table = tiling.table;
     target->table.count = tiles;
-    return check_table_place(heif, item, &target->table, err);
+    return check_table_place(updater, item, &target->table, err);
 }
 
 static bool append_table(tili_updater *updater, const tili_target *target, tili_error *err)
@@ -168,7 +172,7 @@ static bool find_level(tili_updater *updater, const tili_plan *plan, unsigned le
     {
         tili_target *target = &updater->targets[level][part];
         if (plan->levels[level].stored[part] &&
-            !(find_target(updater->heif, tili_find_part(updater->heif, image, part),
+            !(find_target(updater, tili_find_part(updater->heif, image, part),
                           tili_tile_count(plan, level, part), target, err) &&
               (target->table.count == 0 || note_growth(updater, target->item, err))))
             return false;

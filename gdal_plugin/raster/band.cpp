@@ -119,17 +119,18 @@ bool Band::Write(tili_rect window, const Pixels &pixels)
                DropCachedBlocks(whole);
     };
     BlockStage &stage = m_level.Root().Updating()->Stage();
-    return Guarded(
-        false,
-        [&] { return DropCachedBlocks(window) && stage.Write(*this, window, pixels, readBlock); });
+    return DropCachedBlocks(window) && stage.Write(*this, window, pixels, readBlock);
 }
 
 CPLErr Band::Fill(double real, double imaginary)
 {
     std::array<double, 2> value = {real, imaginary};
     const tili_rect all = WindowOf(0, 0, nRasterXSize, nRasterYSize);
-    return ErrorUnless(m_level.Admits(nBand, all, {value.data(), 1, 1, GDT_CFloat64, 0, 0}) &&
-                       Write(all, {reinterpret_cast<uint8_t *>(value.data()), GDT_CFloat64, 0, 0}));
+    const Pixels everywhere = {reinterpret_cast<uint8_t *>(value.data()), GDT_CFloat64, 0, 0};
+    const auto stage = [&] { return Write(all, everywhere); };
+    return m_level.Admits(nBand, all, {value.data(), 1, 1, GDT_CFloat64, 0, 0})
+               ? m_level.Root().WriteWhole(all, nullptr, std::ref(stage))
+               : CE_Failure;
 }
 
 CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
@@ -149,9 +150,9 @@ CPLErr Band::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height
             return CE_Failure;
         if (width != bufferWidth || height != bufferHeight)
             return generic();
-        return ErrorUnless(
-            Write(window, {static_cast<uint8_t *>(data), type, pixelSpace, lineSpace}) &&
-            (!extra->pfnProgress || extra->pfnProgress(1, "", extra->pProgressData)));
+        const Pixels pixels = {static_cast<uint8_t *>(data), type, pixelSpace, lineSpace};
+        const auto stage = [&] { return Write(window, pixels); };
+        return m_level.Root().WriteWhole(window, extra, std::ref(stage));
     }
     if (!m_level.RefreshOverviews(x, y, width, height, bufferWidth, bufferHeight))
         return CE_Failure;

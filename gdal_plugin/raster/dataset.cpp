@@ -83,15 +83,12 @@ Dataset::~Dataset()
     m_retired.clear();
 }
 
-#if TILI_GDAL_AT_LEAST(3, 7)
-CPLErr Dataset::Close(TILI_CLOSE_PARAMETERS)
+bool Dataset::ReleaseFile()
 {
-    const CPLErr status = Level::Close();
     m_updater.reset(); // a failed commit is not tried again
     m_hasUnsavedPixels = false;
-    return m_source->File().Close() ? status : CE_Failure;
+    return m_source->File().Close();
 }
-#endif
 
 std::unique_ptr<Dataset> Dataset::Pristine(Container::State state) const
 {

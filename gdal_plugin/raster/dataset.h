@@ -50,6 +50,11 @@ class Dataset final : public Level
 
     void NoteWrite(GDALRasterBand &band, tili_rect window) { m_updater->NoteWrite(band, window); }
 
+    // Runs the staging of a caller's write. If that fails part of the way, nothing is saved until
+    // the window has been written again.
+    CPLErr WriteWhole(tili_rect window, const GDALRasterIOExtraArg *extra,
+                      const std::function<bool()> &stage);
+
     bool IsCommitting() const { return m_updater && m_updater->HidesOverviews(); }
 
     bool HasUnsavedPixels() const { return m_hasUnsavedPixels; }
@@ -65,7 +70,11 @@ class Dataset final : public Level
     void Adopt(const std::function<void()> &setters);
 
 #if TILI_GDAL_AT_LEAST(3, 7)
-    CPLErr Close(TILI_CLOSE_PARAMETERS) override;
+    CPLErr Close(TILI_CLOSE_PARAMETERS) override
+    {
+        const CPLErr status = Level::Close();
+        return ReleaseFile() ? status : CE_Failure;
+    }
 #endif
     FlushResult FlushCache(bool closing) override;
     CPLErr CreateMaskBand(int flags) override;
@@ -93,6 +102,7 @@ class Dataset final : public Level
     void DropGcps();
     bool CheckCrsSurvives();
     bool SaveEdits();
+    bool ReleaseFile();
     void FollowOverviews(const Container::State &before);
     CPLXMLNode *SerializeToXML(const char *path) override;
     CPLErr IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
@@ -109,6 +119,7 @@ class Dataset final : public Level
     std::vector<std::unique_ptr<Level>> m_retired;   // callers may still hold their bands
     std::unique_ptr<Updater> m_updater;
     bool m_hasGeoreferencing = false, m_isLoadingGeoreferencing = false, m_lacksOwnCrs = false;
+    tili_rect m_halfWritten{};
     bool m_hasUnsavedPixels = false, m_hasRead = false;
 };
 

@@ -84,6 +84,21 @@ void Dataset::Adopt(const std::function<void()> &setters)
         throw std::bad_alloc();
 }
 
+CPLErr Dataset::WriteWhole(tili_rect window, const GDALRasterIOExtraArg *extra,
+                           const std::function<bool()> &stage)
+{
+    if (!Guarded(false, stage))
+    {
+        m_halfWritten = tili_united(m_halfWritten, window);
+        return CE_Failure;
+    }
+    const tili_rect both = tili_united(m_halfWritten, window);
+    if (both.width == window.width && both.height == window.height)
+        m_halfWritten = {};
+    return ErrorUnless(!extra || !extra->pfnProgress ||
+                       extra->pfnProgress(1, "", extra->pProgressData));
+}
+
 // GDAL would write all bands through its block cache. See Band::Write.
 CPLErr Dataset::IRasterIO(GDALRWFlag direction, int x, int y, int width, int height, void *data,
                           int bufferWidth, int bufferHeight, GDALDataType type, int bandCount,
@@ -98,10 +113,14 @@ CPLErr Dataset::IRasterIO(GDALRWFlag direction, int x, int y, int width, int hei
     for (int i = 0; i < bandCount; i++)
         if (!Admits(bands[i], window, {start(i), width, height, type, pixelSpace, lineSpace}))
             return CE_Failure;
-    for (int i = 0; i < bandCount; i++)
-        if (!BandAt(bands[i]).Write(window, {start(i), type, pixelSpace, lineSpace}))
-            return CE_Failure;
-    return ErrorUnless(!extra->pfnProgress || extra->pfnProgress(1, "", extra->pProgressData));
+    const auto stage = [&]
+    {
+        for (int i = 0; i < bandCount; i++)
+            if (!BandAt(bands[i]).Write(window, {start(i), type, pixelSpace, lineSpace}))
+                return false;
+        return true;
+    };
+    return WriteWhole(window, extra, std::ref(stage));
 }
 
 // Our metadata item and the georeferencing are written anew from what the dataset has.
@@ -119,6 +138,12 @@ bool Dataset::CheckCrsSurvives()
 // What could not be saved is kept for another try.
 bool Dataset::SaveEdits()
 {
+    if (m_halfWritten.width)
+        return Refuse(
+            "%s: nothing is saved, since a write of %u x %u pixels at (%u, %u) failed part "
+            "of the way; write that window again",
+            GetDescription(), m_halfWritten.width, m_halfWritten.height, m_halfWritten.x,
+            m_halfWritten.y);
     // Other writers' files get a sidecar: our metadata item would change what blank tiles mean.
     const bool isEdited = nPamFlags & GPF_DIRTY, isForFile = isEdited && m_source->OwnStorage();
     const bool savesMetadata = isForFile && CheckCrsSurvives();
