@@ -24,7 +24,7 @@ def disk_in_use(folder):
     return sum(sizes.values())
 
 
-def create(driver, path, source, pixels, options, flushes):
+def create(driver, path, source, pixels, options, flushes, factors=()):
     """The seconds of the clock and of the processors."""
     path.unlink(missing_ok=True)
     wall, cpu = time.perf_counter(), time.process_time()
@@ -36,6 +36,8 @@ def create(driver, path, source, pixels, options, flushes):
         dataset.WriteArray(pixels[..., y : y + TILE, :], 0, y)
         if flushes:
             dataset.FlushCache()
+    if factors:
+        dataset.BuildOverviews("AVERAGE", factors)
     dataset.FlushCache()
     del dataset
     return time.perf_counter() - wall, time.process_time() - cpu
@@ -61,13 +63,18 @@ def compare(bench, codec, one_thread):
         options.append("PHOTOMETRIC=YCBCR")
     paths = {"TILI": folder / "created.heif", "GTiff": folder / "created.tif"}
 
-    def work(driver, flushes=True):
-        return create(driver, paths[driver], source, bench.pixels, options, flushes)
+    def work(driver, factors, flushes=True):
+        """We make overviews unless told not to, and GTiff when it is told to."""
+        more = ["OVERVIEWS=NONE"] * (driver == "TILI" and not factors)
+        asked = factors if driver == "GTiff" else ()
+        return create(driver, paths[driver], source, bench.pixels, options + more, flushes, asked)
 
-    rounds = [[work(driver)[one_thread] for driver in paths] for _ in range(bench.repeats)]
-    best = map(min, zip(*rounds, strict=True))
-    report(f"`Create`, with a flush after each row of tiles, {codec}", "GTiff", speed(*best))
-    peak = peak_of_disk(folder, lambda: work("TILI", flushes=False))
+    halvings = [2 << n for n in range((max(bench.pixels.shape[-2:]) // TILE).bit_length() - 1)]
+    for factors, name in [([], "without"), (halvings, "with")]:
+        rounds = [[work(each, factors)[one_thread] for each in paths] for _ in range(bench.repeats)]
+        best = map(min, zip(*rounds, strict=True))
+        report(f"`Create`, flushing each row, {codec}, {name} overviews", "GTiff", speed(*best))
+    peak = peak_of_disk(folder, lambda: work("TILI", halvings, flushes=False))
     lossless = bench.file("TILI", COMPRESS="DEFLATE" if codec == "JPEG" else codec).stat().st_size
     result = f"{peak / lossless:.2f}x ({peak / 1e6:.1f} MB, {lossless / 1e6:.1f} MB)"
     report(f"`Create`, peak of disk, {codec}", "our lossless file", result)

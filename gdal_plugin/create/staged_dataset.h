@@ -97,8 +97,6 @@ class StagedDataset final : public LayerHolder
     State m_state = State::Unwritten;
     std::string m_targetInputs; // CodingInputs of its tiles; empty if they are in doubt
     bool m_wasComplete = false;
-    uint64_t m_blocksSaved = 0;       // over all flushes, those that had changed
-    uint64_t m_blocksFinished = 0;    // and those that went into a finished file
     std::set<std::string> m_warnings; // that a flush has given
 };
 

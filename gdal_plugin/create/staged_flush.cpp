@@ -116,24 +116,18 @@ bool StagedDataset::TargetKeepsPixels() const
     return CanReopenTarget() && m_encoding.lossless && m_encoding.max_error == 0;
 }
 
-// Together, the finished files of all flushes may cost twice what has been written. One more is
-// due when the image becomes complete, since closing would write it anyway.
+// A finished file may cost twice what has changed. One more is due when the image becomes complete,
+// since closing would write it anyway.
 bool StagedDataset::FinishingPays(const BlockCounts &blocks) const
 {
-    const bool isAffordable =
-        m_blocksFinished + blocks.written <= 2 * (m_blocksSaved + blocks.unsaved);
-    return (blocks.isComplete && !m_wasComplete) ||
-           (m_state == State::Draft ? 2 * blocks.unsaved > blocks.written && isAffordable
-                                    : blocks.unsaved == 0 || isAffordable);
+    return (blocks.isComplete && !m_wasComplete) || 2 * blocks.unsaved > blocks.written ||
+           (m_state == State::Finished && blocks.unsaved == 0);
 }
 
 void StagedDataset::MarkSaved()
 {
     for (StagedBand *band : BandsAndMask())
-    {
-        m_blocksSaved += band->Unsaved().size();
         band->MarkSaved();
-    }
     if (TargetKeepsPixels())
         m_stage.Clear();
 }
@@ -186,7 +180,10 @@ bool StagedDataset::Rewrite(State state, bool copiesTiles, bool closing)
     // The scratch file shrinks as the target grows, if each block is read just once.
     const bool readsOnce = !m_options.grid.Reprojects() && !GetMetadataItem("NODATA_VALUES") &&
                            !(copiesTiles && request.options.statistics.value_or(false));
-    const RaisedFlag releasing(m_releasesWhatIsRead, readsOnce && (closing || TargetKeepsPixels()));
+    // A draft of copied tiles may yet lack some of the stage's blocks.
+    const bool storesAll = state == State::Finished || !copiesTiles;
+    const RaisedFlag releasing(m_releasesWhatIsRead,
+                               readsOnce && storesAll && (closing || TargetKeepsPixels()));
     const bool isWritten = Guarded(false, [&] { return WriteFile(request); });
     const bool reopens =
         !closing && (isWritten ? CanReopenTarget() : wasOpen) && !m_target.IsOpen();
@@ -221,8 +218,12 @@ bool StagedDataset::Save(bool closing)
     const std::string inputs = CodingInputs();
     // After a failure, the target's tiles are in doubt.
     const bool isCodedAlike = std::exchange(m_targetInputs, "") == inputs && m_target.IsOpen();
-    const bool adds = isCodedAlike && m_state == State::Draft;
     const bool finishes = closing || !m_target.IsOpen() || FinishingPays(blocks);
+    // A finished file becomes a draft with the tiles that it has.
+    if (isCodedAlike && m_state == State::Finished && !finishes &&
+        !Rewrite(State::Draft, true, false))
+        return false;
+    const bool adds = isCodedAlike && m_state == State::Draft;
     if (adds && blocks.unsaved && !AddToDraft())
         return false;
     if ((finishes || !adds || isDescribedAnew) &&
@@ -230,7 +231,6 @@ bool StagedDataset::Save(bool closing)
                  adds || (isCodedAlike && !blocks.unsaved), closing))
         return false;
     MarkSaved();
-    m_blocksFinished += finishes && blocks.unsaved ? blocks.written : 0;
     m_wasComplete = blocks.isComplete;
     m_targetInputs = inputs;
     nPamFlags &= ~GPF_DIRTY;
