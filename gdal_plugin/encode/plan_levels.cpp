@@ -17,6 +17,8 @@ void WritePlan::FindNodata(GDALDataset &source)
     const unsigned colours = tili_colour_count(&core);
     storage.fill.assign(size_t{core.planes} * format.channels * format.bytes, 0);
     lacksNodata.assign(size_t{core.planes} * format.channels, true);
+    const CPLStringList joint(CSLTokenizeString2(source.GetMetadataItem("NODATA_VALUES"), " ", 0));
+    jointNodata.assign(joint.size() == source.GetRasterCount() ? storage.fill.size() : 0, 0);
     core.has_nodata = false;
     for (size_t i = 0; i < colourBands.size(); i++)
     {
@@ -24,9 +26,15 @@ void WritePlan::FindNodata(GDALDataset &source)
         lacksNodata[at] = !GetNodataSample(*source.GetRasterBand(colourBands[i]), type,
                                            &storage.fill[at * format.bytes]);
         core.has_nodata = core.has_nodata || !lacksNodata[at];
+        if (!jointNodata.empty())
+        {
+            const double value = CPLAtof(joint[colourBands[i] - 1]);
+            GDALCopyWords(&value, GDT_Float64, 0, &jointNodata[at * format.bytes], type, 0, 1);
+        }
     }
     core.fill = storage.fill.data();
     core.lacks_nodata = lacksNodata.data();
+    core.joint_nodata = jointNodata.empty() ? nullptr : jointNodata.data();
 }
 
 bool HasOwnMask(GDALRasterBand &band, bool lossless)

@@ -21,7 +21,7 @@ struct WritePlan
     GDALDataType type = GDT_Unknown;
     std::vector<int> colourBands; // plane by plane
     int alphaBand = 0;
-    std::vector<uint8_t> lacksNodata; // see tili_plan
+    std::vector<uint8_t> lacksNodata, jointNodata; // see tili_plan
 
     // Where the source has the pixels of each level: 0 at full resolution, n in overview n - 1.
     std::array<std::optional<int>, TILI_MAX_LEVELS> sourceLevels;
