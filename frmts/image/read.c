@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "image/read.h"
 
+#include "heif/item_data.h"
 #include "image/validity.h"
 
 #include <stdlib.h>
@@ -162,7 +163,9 @@ static bool decode_tile(tili_reader *reader, const tili_request *job, const tili
     const tili_rect part = {job->window.x % image->tile_width, job->window.y % image->tile_height,
                             job->window.width, job->window.height};
     worker->decoded++;
-    worker->picture.needed = part;
+    /* Without a checksum, only decoding all of a tile can show that it is damaged. */
+    const bool is_checked = !image->ops->load && tili_is_checked(image->heif, tile->item);
+    worker->picture.needed = is_checked ? part : (tili_rect){0};
     const bool ok =
         tili_buffer_reset(&worker->bytes, 0, err) &&
         tili_load_tile(image, index_of(job), tile, &worker->bytes, err) &&
