@@ -1,25 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "encode/scratch_file.h"
 
-#include <cerrno>
+#include "io/local_file.h"
+#include "io/vsi_file.h"
 
-#ifdef __linux__
-#include <fcntl.h>
-#endif
+#include <cerrno>
 
 namespace tili
 {
-
-// Gives a stretch of a file back to the disk, where the system can. Elsewhere it is only reused.
-static void PunchHole([[maybe_unused]] VSILFILE *file, [[maybe_unused]] tili_range range)
-{
-#ifdef __linux__
-    const auto descriptor = reinterpret_cast<intptr_t>(VSIFGetNativeFileDescriptorL(file));
-    if (descriptor > 0)
-        fallocate(static_cast<int>(descriptor), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-                  static_cast<off_t>(range.offset), static_cast<off_t>(range.size));
-#endif
-}
 
 bool ScratchFile::Fail(const char *verb) const
 {
@@ -106,13 +94,13 @@ void ScratchFile::Free(tili_range range)
         absorb(before);
     m_gaps[range.offset] = range.size;
     m_gapsBySize.insert({range.size, range.offset});
-    PunchHole(m_file.get(), range);
+    PunchHole(DescriptorOf(m_file.get()), range.offset, range.size);
 }
 
 void ScratchFile::Clear()
 {
     if (m_end)
-        PunchHole(m_file.get(), {0, m_end});
+        PunchHole(DescriptorOf(m_file.get()), 0, m_end);
     m_gaps.clear();
     m_gapsBySize.clear();
     m_end = 0;

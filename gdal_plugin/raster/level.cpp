@@ -47,8 +47,6 @@ bool Level::FlushBands()
 
 void Level::AddBands(const std::vector<Slot> &slots)
 {
-    if (!m_root.Source().File().ReadsOnAnyThread())
-        tili_reader_serve_io(m_root.Source().Reader());
     const tili_image *image = ImageOf(slots[0]);
     m_bandWasRead.resize(slots.size());
     nRasterXSize = static_cast<int>(image->width);
@@ -288,8 +286,8 @@ CPLErr Level::Read(const ReadRequest &request, const std::function<CPLErr()> &ge
 
 bool Level::RefreshOverviews(int x, int y, int width, int height, int bufferWidth, int bufferHeight)
 {
-    // While the updater saves, it hides the overviews from its own reads.
-    if (!m_root.HasUnsavedPixels() || m_root.Updating()->HidesOverviews())
+    // A commit's own reads must not start another.
+    if (!m_root.HasUnsavedPixels() || m_root.IsCommitting())
         return true;
     return Guarded(false,
                    [&]
