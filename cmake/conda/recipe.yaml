@@ -67,7 +67,7 @@ outputs:
       noarch: python
       script:
         env:
-          TILI_WHEEL_GDALS: "" # no driver of its own
+          TILI_WHEEL_GDALS: none # no driver of its own
         content: python -m pip install . --no-deps --no-build-isolation
     requirements:
       host:

@@ -62,13 +62,13 @@ def wanted_hosts() -> list[Host]:
     return sorted(found.values(), key=lambda host: host.is_optional)
 
 
-def needs_no_build() -> bool:
-    return "TILI_WHEEL_CONTENT" in os.environ or os.getenv("TILI_WHEEL_GDALS") == ""
+def has_no_driver() -> bool:
+    return os.getenv("TILI_WHEEL_GDALS") == "none"
 
 
 class LibraryHook(BuildHookInterface):  # type: ignore[type-arg]
     def dependencies(self) -> list[str]:
-        if needs_no_build():
+        if "TILI_WHEEL_CONTENT" in os.environ or has_no_driver():
             return []
         needed = ["py-rattler>=0.26,<0.29"] + ["cmake"] * (not shutil.which("cmake"))
         # In `pip install rasterio <this>`, rasterio is installed only after this build.
@@ -97,7 +97,7 @@ class LibraryHook(BuildHookInterface):  # type: ignore[type-arg]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         # These two take the plugin from GDAL's own folder, or from GDAL_DRIVER_PATH.
-        if version == "editable" or os.getenv("TILI_WHEEL_GDALS") == "":
+        if version == "editable" or has_no_driver():
             return
         self._work = tempfile.TemporaryDirectory(prefix="gdal-tili-")
         content = Path(os.getenv("TILI_WHEEL_CONTENT") or self._build(Path(self._work.name)))
