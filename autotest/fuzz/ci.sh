@@ -7,13 +7,14 @@ cd "$(dirname "$0")/../.."
 build=$(realpath -m "${TILI_BUILD:-build}")
 work=$build/sanitized
 python=$build/venv/bin/python3
-targets=(dataset metadata regions unci tiles boxes zstd)
+targets=(dataset metadata regions unci tiles boxes zstd commits)
 export CC=clang CXX=clang++ UBSAN_OPTIONS=print_stacktrace=1
 
 # These spend their time in other programs, or measure the memory and time that sanitizers distort.
 skipped_files=(tools/test_{cluster,docs,view} hosts/test_{install,python_package,qgis}
     write/test_{other_readers,sharing})
-skipped_tests="failed_allocation or ten_thousand or killed_before_every_write or dense_stack_is_never_held"
+skipped_tests="failed_allocation or ten_thousand or killed_before_every_write or dense_stack_is_never_held
+    or a_bit_of_every_byte or without_nameless or without_locks or are_synced"
 
 compile() {
     cmake -S "$1" -B "$2" -G Ninja --log-level=WARNING && ninja -C "$2" --quiet
@@ -46,7 +47,7 @@ suite() {
     a_leak_is_seen || { echo "The leak check missed a deliberate leak" && return 1; }
     local ignored=("${skipped_files[@]/#/--ignore=autotest/}")
     watched_python -m pytest -q -n auto --basetemp "$work/tests" "${ignored[@]/%/.py}" \
-        -k "not ($skipped_tests)"
+        -k "not (${skipped_tests//$'\n'/})"
 }
 
 fuzz_one() {

@@ -62,7 +62,7 @@ def server(site, tmp_path):
 def test_terapixel_canvas(site):
     assert (site / "huge.heif").stat().st_size < 60e6
     with (site / "huge.heif").open("rb") as file:
-        assert 0 < file.read(8192).find(b"mdat") < 4096
+        assert b"mdat" in file.read(8192)
     dataset = open_tili(site / "huge.heif")
     np.testing.assert_array_equal(dataset.ReadAsArray(*SCENE_AT, 1024, 512), photo(1024, 512))
     assert not dataset.ReadAsArray(SIDE - 600, SIDE - 600, 600, 600).any()

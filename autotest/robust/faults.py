@@ -16,7 +16,6 @@ import resource
 import sys
 from pathlib import Path
 
-import numpy as np
 from osgeo import gdal
 from support import bands, open_tili, option_list, photo, raster, write
 
@@ -79,7 +78,7 @@ UPDATES = {"update": update, "edit": edit, "add_overviews": add_overviews}
 
 
 def content(path):
-    """What a reader sees, in parts that each change all at once."""
+    """What a reader sees."""
     dataset = open_tili(path)
     assert dataset, gdal.GetLastErrorMsg()
     first = dataset.GetRasterBand(1)
@@ -89,9 +88,7 @@ def content(path):
     }
     for index in range(-1, first.GetOverviewCount()):
         chosen = [band.GetOverview(index) if index >= 0 else band for band in bands(dataset)]
-        pixels = np.stack([band.ReadAsArray() for band in chosen])
-        for y, x in itertools.product(*(range(0, side, TILE) for side in pixels.shape[1:])):
-            parts[index, y, x] = pixels[:, y : y + TILE, x : x + TILE].tobytes()
+        parts[index] = [band.ReadRaster() for band in chosen]
     return parts
 
 
@@ -141,12 +138,11 @@ def judge(job, path, failed, before, after):
         yield "a wrong result, and no error"
     elif not before:
         yield "partial output"
-    elif any(value not in (before.get(key), after.get(key)) for key, value in now.items()):
+    elif now != before:
         yield "neither the old content nor the new"
     else:
         job(path)
-        # A tile that is unchanged by now does not refresh its overviews.
-        if any(value != after[key] for key, value in content(path).items() if key[0] not in (0, 1)):
+        if content(path) != after:
             yield "a second try did not mend it"
 
 
