@@ -8,8 +8,7 @@ namespace tili
 
 // A level that is not in the file cannot be read around a change, so all of it is made again.
 ChangeSource::ChangeSource(Dataset &dataset, const FilePlan &plan, const ChangedTiles &changes)
-    : RasterSource(dataset, plan, {}), m_changes(changes),
-      m_coversAllData(plan.core.level_count > 1 && plan.HasUnstoredSteps())
+    : RasterSource(dataset, plan, {}), m_changes(changes), m_coversAllData(plan.HasUnstoredSteps())
 {
 }
 
@@ -34,6 +33,8 @@ tili_source ChangeSource::ChangeCallbacks()
 tili_coverage ChangeSource::Coverage(unsigned level, uint32_t plane, tili_rect window)
 {
     const tili_plan &core = Plan().core;
+    if (level != core.first_level)
+        return TILI_COVERS_NONE;
     const tili_rect tiles = BlocksIn(window, core.encoding.width, core.encoding.height);
     const auto hasAny = [&](const ChangedTiles::value_type &changes)
     { return AnyIn(changes.second, tiles, [](const auto &position) { return position; }); };

@@ -107,12 +107,17 @@ bool Commit::ShowSteps()
 }
 
 // An item that a step removes may have a second use, as a tile of the image for one.
-static bool CheckStillOpens(const Container &file, tili_updater *updater, tili_error *err)
+static bool CheckStillOpens(const Container &file, const FileState &before, tili_updater *updater,
+                            tili_error *err)
 {
     Owned<tili_heif, tili_heif_destroy> heif(tili_updater_preview(updater, err));
-    return heif &&
-           (file.Preview(std::move(heif), err) ||
-            tili_fail_in(err, "the change is not made, since the file would no longer open"));
+    if (!heif)
+        return false;
+    const Container::State after = file.Preview(std::move(heif), err);
+    if (after && before.pyramid.skipped.status == TILI_OK)
+        *err = after->pyramid.skipped;
+    return (after && err->status == TILI_OK) ||
+           tili_fail_in(err, "the change is not made, since the file would no longer open");
 }
 
 bool Commit::Finish(bool savedLayers)
@@ -120,7 +125,7 @@ bool Commit::Finish(bool savedLayers)
     tili_error unfinished{};
     if (!m_hasSteps)
         return true;
-    if (!CheckStillOpens(m_file, m_updater.get(), &m_error) ||
+    if (!CheckStillOpens(m_file, *m_saved, m_updater.get(), &m_error) ||
         !tili_updater_commit(m_updater.get(), &unfinished, &m_error))
         return false;
     if (unfinished.status != TILI_OK)

@@ -159,7 +159,7 @@ bool FilePlan::HasUnstoredSteps() const
 {
     return std::any_of(core.levels + core.first_level, core.levels + core.level_count,
                        [](const tili_planned_level &level)
-                       { return !level.stored[TILI_PART_IMAGE]; });
+                       { return level.reduced && !level.stored[TILI_PART_IMAGE]; });
 }
 
 unsigned FilePlan::LevelOf(unsigned index) const

@@ -80,11 +80,18 @@ bool FileUpdater::OutdatesOverviews() const
            OverviewInputs(*m_dataset.Pristine(m_file.Shown()), resampling);
 }
 
+// The overviews get blank ones, since a level without a mask could not be read until it is remade.
 bool FileUpdater::AddMask(Commit &commit, const ChangedTiles &changes)
 {
     FilePlan plan(m_dataset, StorageOf(m_file), m_threads);
-    for (int part = 0; part < TILI_PART_COUNT; part++)
-        plan.core.levels[0].stored[part] = part == TILI_PART_MASK;
+    if (!plan.AddFileOverviews(commit.Error()))
+        return false;
+    for (tili_planned_level &level : plan.core.levels)
+    {
+        level.reduced = false;
+        for (int part = 0; part < TILI_PART_COUNT; part++)
+            level.stored[part] = level.stored[part] && part == TILI_PART_MASK;
+    }
     ChangeSource source(m_dataset, plan, changes);
     const tili_source callbacks = source.ChangeCallbacks();
     return tili_updater_add(commit.Step(), &plan.core, plan.images.data(), &callbacks,
