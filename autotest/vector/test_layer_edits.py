@@ -10,6 +10,7 @@ import pytest
 from osgeo import gdal, ogr
 from support import config, crs, gdal_warnings, open_tili, raster, write
 from support.boxes import Heif, split
+from support.libheif_regions import libheif_polygons
 from support.regions import (
     POINT,
     add,
@@ -177,6 +178,43 @@ def test_a_copy_has_the_unsaved_edits(image, tmp_path):
     write(tmp_path / "copy.heif", dataset)
     assert labels(tmp_path / "copy.heif") == {1: "a", 2: "unsaved"}
     assert layer_names(tmp_path / "copy.heif") == ["things", "empty"]
+
+
+@pytest.mark.parametrize("how", ["Create", "CreateCopy"])
+def test_a_fresh_dataset_takes_layers(out, how):
+    driver, source = gdal.GetDriverByName("TILI"), raster(BLANK + 5, georeferenced=True)
+    if how == "Create":
+        dataset = driver.Create(str(out), 300, 200)
+        dataset.SetGeoTransform(source.GetGeoTransform())
+        dataset.SetSpatialRef(source.GetSpatialRef())
+        dataset.WriteArray(source.ReadAsArray())
+    else:
+        dataset = driver.CreateCopy(str(out), source)
+    layer = new_layer(dataset, srs=source.GetSpatialRef())
+    add(layer, "POINT (500020 4099960)", "a")
+    layer.SyncToDisk()
+    assert labels(out) == {1: "a"}
+    relabel(layer, add(layer, "POINT (500030 4099950)"), "b")
+    dataset.StartTransaction()
+    layer.DeleteFeature(1)
+    layer = dataset = None
+    assert labels(out) == {1: "a", 2: "b"} and (open_tili(out).ReadAsArray() == 5).all()
+    assert shapes(out, REGIONS_CRS="PIXEL") == ["POINT (10 20)", "POINT (15 25)"]
+
+
+def test_libheif_shows_the_edited_outlines(out):
+    write(out, BLANK, LAYOUT="GRID", COMPRESS="HEVC", BLOCKSIZE=128)
+    dataset = edit(out)
+    layer = new_layer(dataset)
+    for wkt in ("POLYGON ((1 2,30 4,5 60,1 2))", "POLYGON ((7 8,90 10,11 120,7 8))"):
+        add(layer, wkt)
+    layer.SyncToDisk()
+    moved = layer.GetFeature(2)
+    moved.GetGeometryRef().GetGeometryRef(0).SetPoint_2D(1, 200.5, 10)
+    layer.SetFeature(moved)
+    layer.DeleteFeature(1)
+    layer.SyncToDisk()
+    assert libheif_polygons(out) == [[(7, 8), (200.5, 10), (11, 120)]]
 
 
 def test_another_writers_regions_stay(out):
