@@ -202,17 +202,19 @@ def measure_saves(folder: Path, saves: int) -> None:
     gdal.GetDriverByName("TILI").CreateCopy(str(fresh), image, options=[f"REGIONS={package}"])
     shutil.copy(fresh, edited)
 
-    def save_often(path: Path) -> None:
+    def save_often(path: Path, count: int) -> None:
         dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
         layer = dataset.GetLayer(0)
-        for index in range(saves):
+        for index in range(count):
             if index % 10 == 0:
                 twin = layer.GetFeature(index % 1000 + 1)
                 twin.SetFID(ogr.NullFID)
                 layer.CreateFeature(twin)
             move_and_relabel(layer, index * 7 % 1000 + 1)
 
-    ours, theirs = least(1, partial(save_often, edited), partial(save_often, package))
+    # GeoPackage's saves wait long for the disk, so a twentieth of them stands for all.
+    ours = seconds(partial(save_often, edited, saves))
+    theirs = 20 * seconds(partial(save_often, package, saves // 20))
     added = (edited.stat().st_size - fresh.stat().st_size) / saves
     print(f"{saves} saves")
     print(f"  each: {ours / saves * 1e3:.2f} ms ({ours / theirs:.1f}x of GeoPackage),", end=" ")
