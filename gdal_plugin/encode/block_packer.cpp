@@ -36,7 +36,7 @@ bool BlockPacker::Pack(const BlockShape &shape, const uint8_t *block, Buffer &pa
 bool BlockPacker::Unpack(const BlockShape &shape, Buffer &packed, uint8_t *block, tili_error *err)
 {
     const tili_encoder *encoder = EncoderFor(shape, err);
-    tili_picture picture;
+    tili_picture picture{};
     return encoder &&
            tili_decode(&m_decoders, tili_encoder_coding(encoder), &packed, &picture, err) &&
            tili_picture_copy(&picture, WindowOf(0, 0, shape.width, shape.height),
