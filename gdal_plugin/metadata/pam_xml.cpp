@@ -108,11 +108,34 @@ static void ApplyMetadata(const CPLXMLNode *parent, GDALMajorObject &object)
     }
 }
 
+// Four bytes for each colour, or nothing if a part needs more. PAM's form takes 45 for each, which
+// can be a third of a file of classes, and is slow to parse.
+static std::optional<std::string> PaletteAsBytes(const GDALColorTable &palette)
+{
+    std::string bytes;
+    for (int i = 0; i < palette.GetColorEntryCount(); i++)
+    {
+        const GDALColorEntry &colour = *palette.GetColorEntry(i);
+        for (const short part : {colour.c1, colour.c2, colour.c3, colour.c4})
+        {
+            if (part < 0 || part > UINT8_MAX)
+                return std::nullopt;
+            bytes += static_cast<char>(part);
+        }
+    }
+    return bytes;
+}
+
 static void DescribePalette(const GDALColorTable &palette, CPLXMLNode *parent)
 {
     CPLXMLNode *table = AddElement(parent, "ColorTable");
     if (palette.GetPaletteInterpretation() != GPI_RGB)
         AddAttribute(table, "interpretation", std::to_string(palette.GetPaletteInterpretation()));
+    if (const auto bytes = PaletteAsBytes(palette))
+    {
+        AddAttribute(table, "entries", ToBase64(*bytes));
+        return;
+    }
     ElementList entries(table);
     for (int i = 0; i < palette.GetColorEntryCount(); i++)
     {
@@ -136,6 +159,13 @@ static void ApplyPalette(const CPLXMLNode *table, GDALRasterBand &band)
         static_cast<GDALPaletteInterp>(CPLGetXMLNode(table, "interpretation")
                                            ? IntegerAt(table, "interpretation", GPI_Gray, GPI_HLS)
                                            : GPI_RGB));
+    const std::string bytes = FromBase64(CPLGetXMLValue(table, "entries", ""));
+    for (size_t at = 0; at + 4 <= bytes.size(); at += 4)
+    {
+        const auto part = [&](size_t i) { return short{static_cast<uint8_t>(bytes[at + i])}; };
+        const GDALColorEntry colour = {part(0), part(1), part(2), part(3)};
+        palette.SetColorEntry(palette.GetColorEntryCount(), &colour);
+    }
     for (const CPLXMLNode *entry : Children(table, "Entry"))
     {
         const auto part = [&](const char *name)
