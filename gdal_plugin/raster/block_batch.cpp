@@ -56,6 +56,14 @@ uint8_t *BlockBatch::Reserve(Band &band, int column, int row)
     return static_cast<uint8_t *>(block->GetDataRef());
 }
 
+// Zeroes all of a block but the first `used` bytes of its first `rows`.
+static void ClearPadding(uint8_t *block, size_t size, size_t stride, size_t used, size_t rows)
+{
+    for (size_t y = 0; used < stride && y < rows; y++)
+        memset(block + y * stride + used, 0, stride - used);
+    memset(block + rows * stride, 0, size - rows * stride);
+}
+
 void BlockBatch::AddTile(Band &band, int column, int row, void *data)
 {
     tili_image *image = band.Image();
@@ -64,16 +72,16 @@ void BlockBatch::AddTile(Band &band, int column, int row, void *data)
     std::vector<uint8_t *> &channels = m_channels.emplace_back(image->format.channels);
     int width = 0, height = 0;
     band.GetBlockSize(&width, &height);
-    const bool hasPadding = uint64_t{window.width} * window.height < uint64_t{1} * width * height;
+    const ptrdiff_t step = image->format.bytes;
     for (Band *sibling : band.Siblings())
     {
         uint8_t *block = data && sibling == &band ? static_cast<uint8_t *>(data)
                                                   : Reserve(*sibling, column, row);
-        if (block && hasPadding)
-            memset(block, 0, BlockBytes(*sibling));
+        if (block)
+            ClearPadding(block, BlockBytes(*sibling), step * width, step * window.width,
+                         window.height);
         channels[sibling->Where().channel] = block;
     }
-    const ptrdiff_t step = image->format.bytes;
     m_requests.push_back(
         {image, band.Where().plane, window, {channels.data(), 0, step, step * width}});
 }
