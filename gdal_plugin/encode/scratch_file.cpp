@@ -89,9 +89,9 @@ void ScratchFile::Free(tili_range range)
     };
     if (const auto after = m_gaps.find(range.offset + range.size); after != m_gaps.end())
         absorb(after);
-    if (auto before = m_gaps.lower_bound(range.offset);
-        before != m_gaps.begin() && (--before, before->first + before->second == range.offset))
-        absorb(before);
+    if (const auto next = m_gaps.lower_bound(range.offset); next != m_gaps.begin())
+        if (const auto before = std::prev(next); before->first + before->second == range.offset)
+            absorb(before);
     m_gaps[range.offset] = range.size;
     m_gapsBySize.insert({range.size, range.offset});
     PunchHole(DescriptorOf(m_file.get()), range.offset, range.size);
