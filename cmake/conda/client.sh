@@ -1,6 +1,10 @@
 # shellcheck shell=sh
 # Sourced by the scripts that take packages from conda-forge.
 
+# For an environment with GDAL. The solver may else take an old sqlite, which overwrites libsqlite.
+# shellcheck disable=SC2034
+SQLITE="sqlite>=3.40"
+
 # Sets `conda` to a client, or ends the script. $1 says what needs one.
 find_conda() {
     for conda in "${TILI_CONDA:-}" micromamba "${MAMBA_EXE:-}" mamba conda "${CONDA_EXE:-}"; do

@@ -56,6 +56,9 @@ outputs:
       - script:
           - gdal_create -of TILI -outsize 99 99 -bands 3 -burn 7 -co COMPRESS=AV1 test.heif
           - gdalinfo -checksum test.heif | grep "Driver. TILI"
+        requirements:
+          run:
+            - sqlite >=3.40 # an older one overwrites libsqlite's files
     about:
       summary: GDAL driver for very large tiled HEIF images
       license: ${{ "MIT AND GPL-2.0-or-later" if license_family == "gpl" else "MIT" }}
@@ -80,6 +83,9 @@ outputs:
     tests:
       - script:
           - python -m gdal_tili | grep "has the driver"
+        requirements:
+          run:
+            - sqlite >=3.40 # an older one overwrites libsqlite's files
     about:
       summary: The viewer, cluster writer and xarray writer of GDAL's TILI driver
       license: MIT

@@ -10,7 +10,8 @@ prefix=$build/conda/trial
 find_conda "Trying the conda packages"
 rm -rf "$prefix"
 "$conda" create --quiet --yes --prefix "$prefix" --override-channels \
-    --channel "file://$build/dist/conda" --channel conda-forge gdal-tili gdal rasterio qgis >/dev/null
+    --channel "file://$build/dist/conda" --channel conda-forge \
+    gdal-tili gdal rasterio qgis "$SQLITE" >/dev/null
 
 # No variable of ours or of GDAL's is set, and the environment is not even activated.
 bare() {

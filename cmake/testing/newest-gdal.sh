@@ -10,7 +10,7 @@ prefix=$work/env
 . "$root/cmake/conda/client.sh"
 
 find_conda "Testing on GDAL $version"
-conda_environment "$prefix" "gdal=$version" python=3.12 \
+conda_environment "$prefix" "gdal=$version" python=3.12 "$SQLITE" \
     aom brotli dav1d=1.2.1 libde265 libdeflate libjpeg-turbo openjpeg openjph x265 zstd \
     pytest pytest-xdist brotli-python netcdf4 pillow rasterio xarray
 

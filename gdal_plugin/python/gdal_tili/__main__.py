@@ -52,12 +52,13 @@ def _examine_host(host: str) -> Finding:
 
 
 def _examine_program(path: str) -> Finding:
-    def output(*arguments: str) -> str:
-        return subprocess.run([path, *arguments], capture_output=True, text=True).stdout
+    def run(*arguments: str) -> subprocess.CompletedProcess[str]:
+        return subprocess.run([path, *arguments], capture_output=True, text=True)
 
-    version = re.search(r"\d[\w.]*", output("--version"))
-    codecs = _codecs(output("--format", "TILI"))
-    return Finding(path, version[0] if version else "unknown", codecs, INSTALL_PLUGIN)
+    answer = run("--version")
+    if not (version := re.search(r"\d[\w.]*", answer.stdout)):
+        return Finding(path, "unknown", [], f"It does not run: {answer.stderr.strip()}")
+    return Finding(path, version[0], _codecs(run("--format", "TILI").stdout), INSTALL_PLUGIN)
 
 
 def main() -> None:
