@@ -52,6 +52,12 @@ outputs:
         - zstd
         - if: license_family == "gpl"
           then: x265
+      # Any release of this minor version has the same ABI, and QGIS may hold GDAL to an earlier one.
+      ignore_run_exports:
+        from_package:
+          - libgdal-core
+      run:
+        - ${{ pin_compatible("libgdal-core", lower_bound="x.x", upper_bound="x.x") }}
     tests:
       - script:
           - gdal_create -of TILI -outsize 99 99 -bands 3 -burn 7 -co COMPRESS=AV1 test.heif

@@ -9,9 +9,7 @@ prefix=$build/conda/trial
 
 find_conda "Trying the conda packages"
 rm -rf "$prefix"
-"$conda" create --quiet --yes --prefix "$prefix" --override-channels \
-    --channel "file://$build/dist/conda" --channel conda-forge \
-    gdal-tili gdal rasterio qgis "$SQLITE" >/dev/null
+conda_environment "$prefix" --channel "file://$build/dist/conda" gdal-tili gdal rasterio qgis "$SQLITE"
 
 # No variable of ours or of GDAL's is set, and the environment is not even activated.
 bare() {
