@@ -24,6 +24,11 @@ static tili_encoding get_settings(tili_cursor *cursor)
     encoding.width = 2 + 2 * (tili_get8(cursor) % 48);
     encoding.height = 2 + 2 * (tili_get8(cursor) % 48);
     encoding.effort = tili_get8(cursor) % 10;
+    if (encoding.effort) /* encoding is slow, and three strips show as much as eight */
+    {
+        encoding.width = 2 + encoding.width % 40;
+        encoding.height = 2 + encoding.height % 24;
+    }
     const uint8_t bound = tili_get8(cursor);
     encoding.max_error = bound && format->number != TILI_COMPLEX ? pow(1.3, bound - 128) : 0;
     return encoding;
@@ -38,7 +43,7 @@ static void decode_anything(const tili_encoding *encoding, tili_span body)
     tili_buffer tile = {0};
     tili_put_bytes(&tile, body.data, body.size);
     tili_decoders decoders = {0};
-    tili_picture picture;
+    tili_picture picture = {0};
     tili_error err = {0};
     const bool decoded = tili_decode(&decoders, &coding, &tile, &picture, &err);
     require(decoded || err.status != TILI_OK, "a failure names its cause", NULL);
@@ -71,7 +76,7 @@ static void code_and_compare(const tili_encoding *encoding, tili_span body)
     for (unsigned c = 0; c < encoding->format.channels; c++)
         tili_encoder_set_nodata(encoder, c, samples.data);
     tili_decoders decoders = {0};
-    tili_picture picture;
+    tili_picture picture = {0};
     require(tili_encode(encoder, samples.data, &tile, &err) &&
                 tili_decode(&decoders, tili_encoder_coding(encoder), &tile, &picture, &err),
             "a tile can be written and read", &err);

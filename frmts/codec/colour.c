@@ -284,7 +284,7 @@ void tili_enlarge_chroma(tili_picture *picture, unsigned shift_x, uint8_t *memor
         for (uint32_t y = 0; y < picture->height; y++)
             for (uint32_t x = 0; x < width; x += TILI_COLOUR_RUN)
             {
-                float run[TILI_COLOUR_RUN + 4];
+                float run[TILI_COLOUR_RUN + 4] = {0};
                 const uint32_t count = TILI_MIN(TILI_COLOUR_RUN, width - x);
                 const float *values = load_run(run, picture, &coarse, x, y, count);
                 for (uint32_t i = 0; i < count; i++)

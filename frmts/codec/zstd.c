@@ -201,6 +201,9 @@ static bool decode(void *opaque, const tili_coding *coding, tili_buffer *data,
     tili_cursor cursor = tili_cursor_on(tili_buffer_span(data));
     const uint64_t width = tili_get_leb128(&cursor), height = tili_get_leb128(&cursor);
     const unsigned parts = tili_get8(&cursor);
+    /* Strips have 64 rows in all, so a wider and lower tile would take far more than its pixels. */
+    if (width > tili_codec_of(TILI_ZSTD)->max_tile)
+        return tili_fail_zstd(err, "its width");
     const bool may_be_pairs =
         format.number == TILI_COMPLEX || (format.number == TILI_UNSIGNED && format.bytes >= 4);
     if (width == 0 || width > coding->width || height == 0 || height > coding->height ||

@@ -388,8 +388,9 @@ bool tili_get_plane(tili_plane_reader *reader, tili_cursor *cursor, const tili_s
                                     flags & IS_SCALED ? take_scaled_row : take_word_row},
                            .plane = plane,
                            .word = {plane->type, i == 1, 0}};
-        if (flags & IS_SCALED ? !get_scale(cursor, plane->type, &sink.scale)
-                              : (sink.word.shift = tili_get8(cursor)) > 31)
+        sink.word.shift = flags & IS_SCALED ? 0 : tili_get8(cursor);
+        if (sink.word.shift > 31 ||
+            (flags & IS_SCALED && !get_scale(cursor, plane->type, &sink.scale)))
             return tili_fail_zstd(err, "a plane's scale");
         if (!tili_get_image(&reader->images, cursor, &sink.rows, err))
             return false;
