@@ -50,7 +50,7 @@ static bool overlaps(tili_rect a, tili_rect b)
 
 static uint8_t sample_at(int state, tili_part part, uint32_t x, uint32_t y)
 {
-    while (!overlaps(CHANGED[state], (tili_rect){x, y, 1, 1}))
+    while (state > 0 && !overlaps(CHANGED[state], (tili_rect){x, y, 1, 1}))
         state--;
     const uint32_t value = x * 7 + y * 13 + (uint32_t)state * 50;
     return part == TILI_PART_MASK ? (value % 3 ? 255 : 0) : (uint8_t)value;

@@ -22,13 +22,20 @@ static double share_of(const filter *f, size_t at)
     return !valid ? 1 : f->is_wide ? valid[at] / 255.0 : valid[at] != 0;
 }
 
+/* A weight of 0 must not turn an infinity into NaN. */
+static inline double weighted(double weight, double value)
+{
+    return weight * (weight != 0 ? value : 0);
+}
+
 TILI_VECTORISED static void leave_out(double *restrict values, double *restrict missing,
                                       const uint8_t *restrict valid, size_t count, uint8_t least)
 {
     for (size_t i = 0; i < count; i++)
     {
-        const double share = (valid[i] ? valid[i] | least : 0) / 255.0, product = values[i] * share;
-        values[i] = valid[i] ? product : 0; /* an invalid one may be NaN */
+        const int32_t opacity = (valid[i] | least) & -(valid[i] != 0);
+        const double share = opacity / 255.0;
+        values[i] = weighted(share, values[i]); /* an invalid one may be NaN */
         missing[i] = 1 - share;
     }
 }
@@ -50,28 +57,61 @@ TILI_VECTORISED static void add_row(double *restrict sums, const double *restric
         sums[x] += weight * row[x];
 }
 
-/* A tap of weight 0 must not turn an infinity into NaN. */
+/* Taps go in pairs where they can, which halves the passes over the sums. */
+TILI_VECTORISED static void add_two_rows(double *restrict sums, const double *restrict row,
+                                         double upper, double lower, size_t count)
+{
+    for (size_t x = 0; x < count; x++)
+        sums[x] = sums[x] + upper * row[x] + lower * row[count + x];
+}
+
 TILI_VECTORISED static void add_every_second(double *restrict sums, const double *restrict row,
                                              const double *restrict weights, size_t count)
 {
     for (size_t x = 0; x < count; x++)
+        sums[x] += weighted(weights[x], row[2 * x]);
+}
+
+TILI_VECTORISED static void add_neighbours(double *restrict sums, const double *restrict row,
+                                           const double *restrict weights, size_t count)
+{
+    for (size_t x = 0; x < count; x++)
+        sums[x] = sums[x] + weighted(weights[x], row[2 * x]) +
+                  weighted(weights[count + x], row[2 * x + 1]);
+}
+
+static void sum_columns(const filter *f, const double *window, uint32_t y)
+{
+    const tili_taps *down = f->r->down;
+    const size_t width = f->r->in.width;
+    memset(f->column_sums, 0, width * sizeof *f->column_sums);
+    for (size_t k = 0; k < down->length; k++)
     {
-        const double value = row[2 * x];
-        sums[x] += weights[x] * (weights[x] != 0 ? value : 0);
+        const double weight = down->weights[k * down->count + y],
+                     next = k + 1 < down->length ? down->weights[(k + 1) * down->count + y] : 0;
+        if (weight == 0)
+            continue;
+        const double *row = window + (size_t)(down->first[y] + (int32_t)k) * width;
+        if (next == 0)
+            add_row(f->column_sums, row, weight, width);
+        else
+        {
+            add_two_rows(f->column_sums, row, weight, next, width);
+            k++;
+        }
     }
 }
 
 static void filter_row(const filter *f, const double *window, uint32_t y, double *sums)
 {
-    const tili_taps *across = f->r->across, *down = f->r->down;
-    const size_t width = f->r->in.width;
-    memset(f->column_sums, 0, width * sizeof *f->column_sums);
-    for (size_t k = 0; k < down->length; k++)
-        if (down->weights[k * down->count + y] != 0)
-            add_row(f->column_sums, window + (size_t)(down->first[y] + (int32_t)k) * width,
-                    down->weights[k * down->count + y], width);
+    const tili_taps *across = f->r->across;
+    sum_columns(f, window, y);
     memset(sums, 0, across->count * sizeof *sums);
-    for (size_t k = 0; k < across->length; k++)
+    size_t k = 0;
+    for (; across->steps_by_two && k + 1 < across->length; k += 2)
+        add_neighbours(sums, f->column_sums + k + across->first[0],
+                       across->weights + k * across->count, across->count);
+    for (; k < across->length; k++)
     {
         const double *weights = across->weights + k * across->count, *row = f->column_sums + k;
         if (across->steps_by_two)

@@ -170,7 +170,7 @@ static bool add_pyramid_group(tili_heif *heif, const tili_plan *plan, const uint
     uint32_t members[TILI_MAX_LEVELS] = {0};
     for (unsigned i = 0; i < count; i++)
         members[count - 1 - i] = levels[i];
-    const bool has_tail = !is_grid(heif, members[0]);
+    const bool has_tail = !is_grid(heif, heif->primary);
     const uint32_t flags =
         has_tail && plan->dialect == TILI_DIALECT_ISO ? SAME_TILES_IN_ALL_LEVELS : 0;
     tili_buffer tail = {0};

@@ -36,7 +36,7 @@ typedef struct tally
 } tally;
 
 /* The commonest valid sample in a pixel's area; on a tie, the first to reach that count, as in
- * GDAL. NULL if there is none. */
+ * GDAL. */
 TILI_SPECIALISED const uint8_t *commonest(const tili_reduction *r, uint32_t x, uint32_t y,
                                           tally *tallies, unsigned bytes)
 {
@@ -56,17 +56,14 @@ TILI_SPECIALISED const uint8_t *commonest(const tili_reduction *r, uint32_t x, u
             if (++tallies[kind].count > tallies[best].count)
                 best = kind;
         }
-    return kinds ? tallies[best].sample : NULL;
+    return kinds ? tallies[best].sample : tili_invalid_result(r, x, y);
 }
 
 TILI_SPECIALISED void take_commonest(const tili_reduction *r, tally *tallies, unsigned bytes)
 {
     for (uint32_t y = 0; y < r->down->count; y++)
         for (uint32_t x = 0; x < r->across->count; x++)
-        {
-            const uint8_t *sample = commonest(r, x, y, tallies, bytes);
-            memcpy(out_at(r, x, y), sample ? sample : tili_invalid_result(r, x, y), bytes);
-        }
+            memcpy(out_at(r, x, y), commonest(r, x, y, tallies, bytes), bytes);
 }
 
 static tally *reserve_tallies(const tili_reduction *r, tili_buffer *scratch, tili_error *err)

@@ -36,7 +36,8 @@ bool tili_all_equal(tili_samples samples, const uint8_t *value)
 #define IS_NEAR(a, b, absolute) ((a == b) | (absolute(a - b) < FLT_EPSILON * absolute(a + b) * 2))
 #define IS_NOT_A_NUMBER(a) (!((a <= 0) | (a > 0)))
 
-#define DEFINE_INTEGER(name, type, lowest, highest)                                                \
+/* A mean of small samples fits int32_t, and only through that does GCC vectorise its store. */
+#define DEFINE_INTEGER(name, type, clamped_as, lowest, highest)                                    \
     TILI_VECTORISED static void exclude_##name(const void *data, size_t count, size_t parts,       \
                                                const uint8_t *value, uint8_t *restrict valid)      \
     {                                                                                              \
@@ -58,11 +59,12 @@ bool tili_all_equal(tili_samples samples, const uint8_t *value)
     TILI_VECTORISED static void store_##name(const double *restrict values, size_t count,          \
                                              size_t parts, double limit, void *data)               \
     {                                                                                              \
-        const double top = TILI_MIN(limit, highest);                                               \
+        const clamped_as top = (clamped_as)TILI_MIN(limit, highest);                               \
         for (size_t i = 0; i < count; i++)                                                         \
         {                                                                                          \
-            const double rounded = values[i] + copysign(0.5, values[i]);                           \
-            ((type *)data)[i * parts] = (type)TILI_CLAMP(rounded, lowest, top);                    \
+            clamped_as rounded = (clamped_as)(values[i] + copysign(0.5, values[i]));               \
+            rounded = TILI_MAX(rounded, lowest);                                                   \
+            ((type *)data)[i * parts] = (type)TILI_MIN(rounded, top);                              \
         }                                                                                          \
     }
 
@@ -110,14 +112,14 @@ bool tili_all_equal(tili_samples samples, const uint8_t *value)
         }                                                                                          \
     }
 
-DEFINE_INTEGER(u8, uint8_t, 0, UINT8_MAX)
-DEFINE_INTEGER(u16, uint16_t, 0, UINT16_MAX)
-DEFINE_INTEGER(u32, uint32_t, 0, UINT32_MAX)
-DEFINE_INTEGER(u64, uint64_t, 0, 0x1.fffffffffffffp63) /* the last double below 2^64 */
-DEFINE_INTEGER(s8, int8_t, INT8_MIN, INT8_MAX)
-DEFINE_INTEGER(s16, int16_t, INT16_MIN, INT16_MAX)
-DEFINE_INTEGER(s32, int32_t, INT32_MIN, INT32_MAX)
-DEFINE_INTEGER(s64, int64_t, -0x1p63, 0x1.fffffffffffffp62)
+DEFINE_INTEGER(u8, uint8_t, int32_t, 0, UINT8_MAX)
+DEFINE_INTEGER(u16, uint16_t, int32_t, 0, UINT16_MAX)
+DEFINE_INTEGER(u32, uint32_t, double, 0, UINT32_MAX)
+DEFINE_INTEGER(u64, uint64_t, double, 0, 0x1.fffffffffffffp63) /* the last double below 2^64 */
+DEFINE_INTEGER(s8, int8_t, int32_t, INT8_MIN, INT8_MAX)
+DEFINE_INTEGER(s16, int16_t, int32_t, INT16_MIN, INT16_MAX)
+DEFINE_INTEGER(s32, int32_t, double, INT32_MIN, INT32_MAX)
+DEFINE_INTEGER(s64, int64_t, double, -0x1p63, 0x1.fffffffffffffp62)
 DEFINE_FLOAT(f16, uint16_t, float, fabsf, tili_half_to_float, tili_float_to_half)
 DEFINE_FLOAT(f32, float, float, fabsf, SAME, SAME)
 DEFINE_FLOAT(f64, double, double, fabs, SAME, SAME)

@@ -55,7 +55,7 @@ class Dataset final : public Level
     CPLErr WriteWhole(tili_rect window, const GDALRasterIOExtraArg *extra,
                       const std::function<bool()> &stage);
 
-    bool IsCommitting() const { return m_updater && m_updater->HidesOverviews(); }
+    bool IsCommitting() const { return m_updater && m_updater->IsCommitting(); }
 
     bool HasUnsavedPixels() const { return m_hasUnsavedPixels; }
 

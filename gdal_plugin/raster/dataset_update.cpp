@@ -87,7 +87,9 @@ void Dataset::Adopt(const std::function<void()> &setters)
 CPLErr Dataset::WriteWhole(tili_rect window, const GDALRasterIOExtraArg *extra,
                            const std::function<bool()> &stage)
 {
-    if (!Guarded(false, stage))
+    const bool hadRead = m_hasRead, isStaged = Guarded(false, stage);
+    m_hasRead = hadRead; // the caller has not seen the rest of the blocks
+    if (!isStaged)
     {
         m_halfWritten = tili_united(m_halfWritten, window);
         return CE_Failure;

@@ -21,7 +21,7 @@ class Updater
     virtual void NoteWrite(GDALRasterBand &band, tili_rect window) = 0;
 
     // Whether the reads under way are the updater's own.
-    virtual bool HidesOverviews() const = 0;
+    virtual bool IsCommitting() const = 0;
 
     // The rest are false after an error.
     virtual bool CanTakePixels() = 0;

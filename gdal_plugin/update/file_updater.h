@@ -22,12 +22,12 @@ class FileUpdater final : public Updater
         m_edits.NoteWrite(band, window);
     }
 
-    bool HidesOverviews() const override { return m_isCommitting; }
+    bool IsCommitting() const override { return m_isCommitting; }
 
     bool CanTakePixels() override;
     bool CheckFits(GDALRasterBand &band, const PixelBuffer &pixels) const override;
     bool Save(bool withMetadata) override;
-    bool BuildOverviews(const char *resampling, const std::vector<int> &factors,
+    bool BuildOverviews(const char *name, const std::vector<int> &factors,
                         Progress progress) override;
 
   private:
