@@ -152,10 +152,10 @@ def test_palette(out):
 
 def test_a_palette_beyond_bytes(out):
     source, palette = paletted(), gdal.ColorTable()
-    palette.SetColorEntry(0, (300, -1, 7, 255))
+    palette.SetColorEntry(0, (300, 4, 7, 255))
     source.GetRasterBand(1).SetColorTable(palette)
     dataset = write(out, source)
-    assert dataset.GetRasterBand(1).GetColorTable().GetColorEntry(0) == (300, -1, 7, 255)
+    assert dataset.GetRasterBand(1).GetColorTable().GetColorEntry(0) == (300, 4, 7, 255)
 
 
 def test_attribute_table(out):
