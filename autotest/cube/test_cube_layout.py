@@ -13,7 +13,14 @@ from support import (
     run,
     write,
 )
-from support.cubes import array_of, axes_of, netcdf, stored_dimensions, translate
+from support.cubes import (
+    array_of,
+    axes_of,
+    netcdf,
+    require_netcdf_driver,
+    stored_dimensions,
+    translate,
+)
 
 
 def foreign_cube(path, values, dialect="C", blank=()):
@@ -41,6 +48,7 @@ def test_foreign_cube(out, tmp_path, dialect):
     assert axes_of(array) == [("t", 2), ("z", 3), ("y", 20), ("x", 40)]
     assert array.GetBlockSize() == [1, 1, 16, 16]
     assert np.array_equal(array.ReadAsArray(), values[:, :, 0])
+    require_netcdf_driver()
     run("gdalmdimtranslate", out, tmp_path / "cube.nc")
     with netCDF4.Dataset(tmp_path / "cube.nc") as file:
         assert np.array_equal(file["image"][:], values[:, :, 0])

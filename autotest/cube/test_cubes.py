@@ -32,6 +32,7 @@ from support.cubes import (
     contents,
     coordinates_of,
     netcdf,
+    require_netcdf_driver,
     stored_dimensions,
     translate,
 )
@@ -48,6 +49,7 @@ def memory_cube(values, data_type=gdal.GDT_Byte):
 
 @pytest.fixture
 def nc(tmp_path):
+    require_netcdf_driver()
     return tmp_path / "cube.nc"
 
 

@@ -78,7 +78,7 @@ def test_ordinary_photos_keep_their_driver(tmp_path, extension, options):
     Image.fromarray(np.moveaxis(photo(64, 64), 0, -1)).save(tmp_path / "photo.png")
     run("heif-enc", *options, "-o", path, tmp_path / "photo.png")
     before = identified(path, environment_without_us())
-    assert before or extension == "avif", "Debian's GDAL has a HEIF driver"
+    assert before or extension == "avif" or not gdal.GetDriverByName("HEIF")
     # Only a file that no other driver would open comes to us.
     assert identified(path, os.environ) == (before or "TILI")
 

@@ -3,6 +3,7 @@
 
 import netCDF4
 import numpy as np
+import pytest
 from osgeo import gdal
 
 from support import (
@@ -31,8 +32,14 @@ ATTRIBUTES = {
 }
 
 
+def require_netcdf_driver():
+    if not gdal.GetDriverByName("netCDF"):
+        pytest.skip("this GDAL has no netCDF driver")
+
+
 def netcdf(path, axes=("time", "lat", "lon"), dtype="f4", values=None, storage=None, **replaced):
     """Writes the variable t2m with the netCDF library; returns its values."""
+    require_netcdf_driver()
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts({"title": "A cube", "Conventions": "CF-1.6", "run": np.int32(7)})
         for axis in axes:

@@ -27,4 +27,5 @@ cd "$root"
 # These test Debian's programs and packages, which have Debian's GDAL or none.
 TILI_BUILD=$work exec python3 -m pytest -n auto -ra -p no:cacheprovider \
     --ignore autotest/hosts/test_install.py --ignore autotest/hosts/test_python_package.py \
-    --ignore-glob 'autotest/hosts/*qgis*' --ignore autotest/write/test_sharing.py "$@"
+    --ignore autotest/tools --ignore-glob 'autotest/hosts/*qgis*' \
+    --ignore autotest/write/test_sharing.py "$@"
