@@ -124,15 +124,14 @@ size_t tili_count_gimi_parts(const tili_heif *heif, uint32_t image)
     return count;
 }
 
-static bool are_cut_alike(const tili_heif *from, uint32_t image, const tili_heif *to,
-                          uint32_t target)
+static bool are_cut_alike(const tili_heif *from, uint32_t image, tili_references old,
+                          const tili_heif *to, tili_references fresh)
 {
     enum
     {
         MAX_TILES = 8192 /* with three properties each, within what a file can hold */
     };
 
-    const tili_references old = tiles_of(from, image), fresh = tiles_of(to, target);
     return old.count && old.count == fresh.count && old.count <= MAX_TILES &&
            !tili_has_transforms(from, image) &&
            tili_span_equal(tili_find_property(from, old.at[0].to, "ispe").payload,
@@ -143,7 +142,7 @@ bool tili_copy_gimi_properties(const tili_heif *from, uint32_t image, tili_heif 
                                uint32_t target, tili_error *err)
 {
     const tili_references old = tiles_of(from, image), fresh = tiles_of(to, target);
-    const size_t count = are_cut_alike(from, image, to, target) ? old.count : 0;
+    const size_t count = are_cut_alike(from, image, old, to, fresh) ? old.count : 0;
     for (size_t i = 0; i < count; i++)
         if (!copy_properties(from, old.at[i].to, to, fresh.at[i].to, tili_is_gimi_property, err))
             return false;
