@@ -73,6 +73,8 @@ def test_a_tile_is_a_high_throughput_codestream(tmp_path, out, name):
     assert tiling.codec == "j2k1"
     # ITU-T T.814 A.2: bit 14 of Rsiz, the first field of the SIZ segment.
     assert tiling.tiles[0][6] & 0x40
+    if not gdal.GetDriverByName("JP2OpenJPEG"):
+        pytest.skip("this GDAL has no JP2OpenJPEG driver")
     (tmp_path / "tile.j2k").write_bytes(tiling.tiles[0])
     np.testing.assert_array_equal(
         gdal.Open(str(tmp_path / "tile.j2k")).ReadAsArray(), pixels[0, :128, :128]
