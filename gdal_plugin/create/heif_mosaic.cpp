@@ -152,6 +152,7 @@ bool HeifMosaic::IsOneWholeFile() const
 // A whole file keeps its own overviews, whatever their sizes.
 tili_rect HeifMosaic::Place(const Piece &piece, unsigned level) const
 {
+    // NOLINTNEXTLINE(clang-analyzer-security.ArrayBound): a plan's level is never a retired one
     const tili_planned_level &planned = Plan().core.levels[level];
     const tili_rect all = {0, 0, planned.width, planned.height}, to = Halved(piece.to, level);
     return IsOneWholeFile() ? all : tili_intersect(all, to.x, to.y, to.width, to.height);

@@ -75,7 +75,7 @@ std::string OverviewBehind(GDALDataset &vrt, GDALDataset &source)
     for (const CPLXMLNode *option :
          Children(root ? CPLSearchXMLNode(root.get(), "OpenOptions") : nullptr, "OOI"))
         if (EQUAL(CPLGetXMLValue(option, "key", ""), "OVERVIEW_LEVEL"))
-            return own ? "AUTO" : std::to_string(atoi(TextOf(option).c_str()));
+            return own ? "AUTO" : std::to_string(strtol(TextOf(option).c_str(), nullptr, 10));
     return "NONE";
 }
 

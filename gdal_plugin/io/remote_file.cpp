@@ -34,7 +34,7 @@ struct RemoteFile::Outcome
     {
         for (const char *label : {"response_code=", "HTTP error code: "})
             if (const char *found = strstr(message, label); found && status != PRECONDITION_FAILED)
-                status = atoi(found + strlen(label));
+                status = static_cast<int>(strtol(found + strlen(label), nullptr, 10));
         wasRetried = wasRetried || strstr(message, "Retrying again");
         if (severity == CE_Warning)
             warnings.push_back(Redacted(message));
