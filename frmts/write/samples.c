@@ -62,7 +62,7 @@ bool tili_all_equal(tili_samples samples, const uint8_t *value)
         const clamped_as top = (clamped_as)TILI_MIN(limit, highest);                               \
         for (size_t i = 0; i < count; i++)                                                         \
         {                                                                                          \
-            clamped_as rounded = (clamped_as)(values[i] + copysign(0.5, values[i]));               \
+            clamped_as rounded = (clamped_as)(values[i] + (values[i] < 0 ? -0.5 : 0.5));           \
             rounded = TILI_MAX(rounded, lowest);                                                   \
             ((type *)data)[i * parts] = (type)TILI_MIN(rounded, top);                              \
         }                                                                                          \
