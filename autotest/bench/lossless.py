@@ -35,7 +35,6 @@ class Row(NamedTuple):
 
 ROWS = {
     "ZSTD": Row("TILI COMPRESS=ZSTD"),
-    "ZSTD-1": Row("TILI COMPRESS=ZSTD EFFORT=1"),
     "ZSTD-9": Row("TILI COMPRESS=ZSTD EFFORT=9"),
     "DEFLATE": Row("TILI COMPRESS=DEFLATE"),
     "COG-ZSTD": Row(COG_ZSTD),
@@ -69,6 +68,7 @@ class Raster:
         self.pixels = self.source.ReadAsArray()
         self.valid = self.source.GetRasterBand(1).GetMaskBand().ReadAsArray() != 0
         self.file, self.arguments = folder / "file", arguments
+        self.has_classes = self.source.GetRasterBand(1).GetColorTable() is not None
         self.bound = self.choose_bound()
 
     def choose_bound(self) -> float:
@@ -82,21 +82,21 @@ class Raster:
         if "{bound}" not in setting and "LOSSLESS" not in setting:
             return True
         is_short = self.pixels.dtype.kind in "iu" and self.pixels.itemsize <= 2
-        has_classes = self.source.GetRasterBand(1).GetColorTable() is not None
-        return not has_classes and ("{bound}" in setting or is_short)
+        return not self.has_classes and ("{bound}" in setting or is_short)
 
     def write(self, setting: str) -> int:
         driver, *options = setting.format(bound=self.bound).split()
         options += [f"NUM_THREADS={self.arguments.threads}", "BLOCKSIZE=512"]
-        options += ["RESAMPLING=AVERAGE" if self.arguments.overviews else "OVERVIEWS=NONE"]
+        kernel = "NEAREST" if self.has_classes else "AVERAGE"
+        options += [f"RESAMPLING={kernel}" if self.arguments.overviews else "OVERVIEWS=NONE"]
         gdal.GetDriverByName(driver).CreateCopy(str(self.file), self.source, options=options)
         return self.file.stat().st_size
 
     def read(self, into: np.ndarray) -> None:
         dataset = gdal.Open(str(self.file))
-        dataset.ReadAsArray(buf_obj=into)
         if self.arguments.overviews:
             dataset.GetRasterBand(1).GetMaskBand().ReadRaster()
+        dataset.ReadAsArray(buf_obj=into)
 
     def seconds(self, work: Callable[[], object]) -> float:
         clock = time.process_time if self.arguments.cpu_time else time.perf_counter
@@ -166,11 +166,12 @@ def draw(means: dict[str, Figures], path: str) -> None:
             label = name.replace("-", " ").replace(
                 "ZSTD ", "ZSTD, level " if is_cog else "ZSTD, effort "
             )
+            label = label if is_cog else f"TILI {label}"
             axes.plot(*place, "s" if is_cog else "o", color="tab:orange" if is_cog else "tab:blue")
             axes.annotate(label, place, (0, 5), textcoords="offset points", ha="center", size=8)
         axes.set(xlabel=f"{work} speed (COG ZSTD = 1)")
         axes.margins(0.2, 0.12)
-        axes.set_xlim(left=0)
+        axes.set_xlim(left=min(0, axes.get_xlim()[0]))
         axes.grid(alpha=0.3)
     figure.axes[0].set(ylabel="size (best COG = 1)")
     figure.savefig(path, dpi=100)
