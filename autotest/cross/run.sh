@@ -12,14 +12,15 @@ arm_packages=(libde265-{0,dev} libdeflate{0,-dev} libzstd{1,-dev} libbrotli{1,-d
     libdav1d{6,-dev} libjpeg62-turbo{,-dev} libopenjp2-7{,-dev})
 mapfile -t fixtures < <(find autotest/data -name '*.heif' | sort)
 
-# build FOLDER CMAKE_OPTION...
+# build FOLDER CMAKE_OPTION...: everything, or what is in `targets`.
 build() {
     cmake -S autotest/cross -B "$work/$1" -G Ninja --log-level=WARNING "${@:2}"
-    ninja -C "$work/$1" -j "$jobs" --quiet
+    ninja -C "$work/$1" -j "$jobs" --quiet "${targets[@]}"
 }
 
 # This machine's digests. They come from the fallbacks for GNU extensions, which are so tested too.
 reference() {
+    local targets=(digest test_base)
     build here -DCMAKE_C_FLAGS=-DTILI_STANDARD_C
     ctest --test-dir "$work/here" --output-on-failure --tests-regex base
     "$work/here/digest" "${fixtures[@]}" >"$work/expected.txt"

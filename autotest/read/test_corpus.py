@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from osgeo import gdal
-from PIL import Image
+from PIL import Image, features
 from support import bands, level, open_tili, psnr
 from support.boxes import Heif, read_tili
 from support.peers import annex_b, ffmpeg, largest_difference, planes_420, to_rgb
@@ -116,6 +116,7 @@ def test_geoheif(corpus, name, code, west):
     assert dataset.ReadAsArray().std() > 10
 
 
+@pytest.mark.skipif("avif" not in features.get_supported(), reason="Pillow has no AVIF")
 def test_matrix_12_is_as_libavif_decodes_it(corpus):
     path = corpus / "corpus/avif/cosmos1650_yuv444_10bpc_p3pq.avif"
     dataset = open_tili(path)
@@ -130,6 +131,7 @@ def test_alpha_in_limited_range_is_stretched(corpus):
     assert (ours.min(), ours.max()) == (0, 255)
 
 
+@pytest.mark.skipif(not gdal.GetDriverByName("JP2OpenJPEG"), reason="no JP2OpenJPEG driver")
 def test_signed_jpeg_2000_is_as_gdal_decodes_its_codestream(corpus, tmp_path):
     path, codestream = corpus / "corpus/signed_j2k.heif", tmp_path / "item.j2k"
     codestream.write_bytes(Heif.load(path).primary_item.data)

@@ -45,7 +45,9 @@ class Handler(http.server.BaseHTTPRequestHandler):
 
     def do_POST(self):
         """Changes the settings, and gives the log since the last time."""
-        self.server.settings.update(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+        self.server.settings.update(
+            json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        )
         log, self.server.log = self.server.log, []
         self.reply(200, json.dumps(log).encode())
 
