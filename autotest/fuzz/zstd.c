@@ -68,22 +68,24 @@ static void code_and_compare(const tili_encoding *encoding, tili_span body)
     const size_t bytes = encoding->format.bytes,
                  plane = (size_t)encoding->width * encoding->height * bytes;
     tili_buffer samples = {0}, tile = {0};
-    while (samples.size < plane * encoding->format.channels)
-        tili_put_bytes(&samples, body.data, body.size);
+    uint8_t *planes = tili_buffer_extend(&samples, plane * encoding->format.channels);
+    if (!planes)
+        return;
+    for (size_t i = 0; i < samples.size; i++)
+        planes[i] = body.data[i % body.size];
     tili_error err = {0};
     tili_encoder *encoder = tili_encoder_create(encoding, &err);
     require(encoder, "an encoder starts", &err);
     for (unsigned c = 0; c < encoding->format.channels; c++)
-        tili_encoder_set_nodata(encoder, c, samples.data);
+        tili_encoder_set_nodata(encoder, c, planes);
     tili_decoders decoders = {0};
     tili_picture picture = {0};
-    require(tili_encode(encoder, samples.data, &tile, &err) &&
-                tili_decode(&decoders, tili_encoder_coding(encoder), &tile, &picture, &err),
-            "a tile can be written and read", &err);
-    for (unsigned c = 0; c < encoding->format.channels; c++)
+    const bool ok = tili_encode(encoder, planes, &tile, &err) &&
+                    tili_decode(&decoders, tili_encoder_coding(encoder), &tile, &picture, &err);
+    require(ok, "a tile can be written and read", &err);
+    for (unsigned c = 0; ok && c < encoding->format.channels; c++)
         for (size_t at = 0; at < plane; at += bytes)
-            require(is_kept(encoding, samples.data + c * plane + at, picture.planes[c].data + at,
-                            samples.data),
+            require(is_kept(encoding, planes + c * plane + at, picture.planes[c].data + at, planes),
                     "a sample stays within the bound", NULL);
     tili_decoders_free(&decoders);
     tili_encoder_destroy(encoder);
