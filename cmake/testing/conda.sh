@@ -19,7 +19,7 @@ mkdir "$prefix/tmp"
 cd "$prefix/tmp"
 bare python -m gdal_tili
 bare gdal raster convert --quiet --co COMPRESS=HEVC "$root/autotest/data/v1/regions.heif" copy.heif
-bare TILI_AUTOLOAD=NO rio info copy.heif | grep '"driver": "TILI"'
+bare TILI_AUTOLOAD=NO rio info --driver copy.heif | grep -x TILI
 bare TILI_AUTOLOAD=NO PYTHONPATH="$prefix/share/qgis/python" QGIS_PREFIX_PATH="$prefix" \
     python "$root/autotest/hosts/qgis_probe.py" "$PWD/copy.heif"
 grep -oE '"layers": \[\["gdal".*\["ogr".*' report.json
