@@ -114,7 +114,9 @@ static bool CheckStillOpens(const Container &file, const FileState &before, tili
     if (!heif)
         return false;
     const Container::State after = file.Preview(std::move(heif), err);
-    if (after && before.pyramid.skipped.status == TILI_OK)
+    if (after && !IsSameImage(before, *after))
+        tili_error_set(err, TILI_NEEDS_COPY, "another image would take the place of its own");
+    else if (after && before.pyramid.skipped.status == TILI_OK)
         *err = after->pyramid.skipped;
     return (after && err->status == TILI_OK) ||
            tili_fail_in(err, "the change is not made, since the file would no longer open");
