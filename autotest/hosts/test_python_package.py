@@ -40,7 +40,7 @@ def check_wheel(python, folder):
 
 def check_the_system_plugin_says_it_does_not_fit(python):
     code = "import logging, rasterio; logging.basicConfig(level='INFO'); rasterio.Env().__enter__()"
-    said = run(python, "-c", code, env=os.environ).stderr
+    said = run(python, "-c", code, env=os.environ | {"TILI_AUTOLOAD": "NO"}).stderr
     assert "was loaded by another library, GDAL 3.10.3" in said
 
 

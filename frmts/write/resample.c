@@ -36,9 +36,9 @@ typedef struct tally
 } tally;
 
 /* The commonest valid sample in a pixel's area; on a tie, the first to reach that count, as in
- * GDAL. */
-TILI_SPECIALISED const uint8_t *commonest(const tili_reduction *r, uint32_t x, uint32_t y,
-                                          tally *tallies, unsigned bytes)
+ * GDAL. NULL if there is none. */
+TILI_SPECIALISED const tally *commonest(const tili_reduction *r, uint32_t x, uint32_t y,
+                                        tally *tallies, unsigned bytes)
 {
     size_t kinds = 0, best = 0;
     for (size_t row = r->down->area[y].first; row < r->down->area[y].end; row++)
@@ -56,14 +56,17 @@ TILI_SPECIALISED const uint8_t *commonest(const tili_reduction *r, uint32_t x, u
             if (++tallies[kind].count > tallies[best].count)
                 best = kind;
         }
-    return kinds ? tallies[best].sample : tili_invalid_result(r, x, y);
+    return kinds ? &tallies[best] : NULL;
 }
 
 TILI_SPECIALISED void take_commonest(const tili_reduction *r, tally *tallies, unsigned bytes)
 {
     for (uint32_t y = 0; y < r->down->count; y++)
         for (uint32_t x = 0; x < r->across->count; x++)
-            memcpy(out_at(r, x, y), commonest(r, x, y, tallies, bytes), bytes);
+        {
+            const tally *best = commonest(r, x, y, tallies, bytes);
+            memcpy(out_at(r, x, y), best ? best->sample : tili_invalid_result(r, x, y), bytes);
+        }
 }
 
 static tally *reserve_tallies(const tili_reduction *r, tili_buffer *scratch, tili_error *err)
@@ -127,10 +130,10 @@ static bool avoid_nodata(const tili_reduction *r, tili_buffer *scratch, tili_err
             results.width = 1;
             for (uint32_t i = 0; i < count; i++, results.data += results.bytes)
             {
-                const uint8_t *sample =
+                const tally *best =
                     differs[i] ? NULL : commonest(r, first + i, y, tallies, results.bytes);
-                if (sample)
-                    step_off_nodata(r, results, sample);
+                if (best)
+                    step_off_nodata(r, results, best->sample);
             }
         }
     return tallies != NULL;

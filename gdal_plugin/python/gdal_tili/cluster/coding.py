@@ -100,7 +100,8 @@ def _trial_size(
     asked = (int(options[name]) for name in TILE_OPTIONS & set(options) if options[name].isdigit())
     inherited = block_size(owner) if _codec_of(owner) else ()
     side = max([DEFAULT_TILE_SIZE, *inherited, *asked])
-    return min(source.width, side), min(source.height, side)
+    most = owner if inherited else source
+    return min(most.width, source.width, side), min(most.height, source.height, side)
 
 
 def find_coding(source: DatasetReader, description: bytes, options: Mapping[str, str]) -> Coding:
@@ -115,8 +116,10 @@ def find_coding(source: DatasetReader, description: bytes, options: Mapping[str,
     tried["REGIONS"] = "NONE"
     with open_level(_tile_owner(source)) as owner, Scratch() as scratch:
         # A corner of one of our files passes on its settings, as the whole file would.
-        corner = Piece(owner.name, (owner.width, owner.height), block_size(owner), Rect(0, 0, 1, 1))
-        canvas = vrt.mosaic(blank, [corner], None, size=_trial_size(source, owner, options))
+        size = _trial_size(source, owner, options)
+        shown = Rect(0, 0, *size) if _codec_of(owner) else Rect(0, 0, 1, 1)
+        corner = Piece(owner.name, (owner.width, owner.height), block_size(owner), shown)
+        canvas = vrt.mosaic(blank, [corner], None, size=size)
         file = scratch.encode(scratch.vrt(canvas), tried)
         trial = scratch.enter_context(open_level(file.name))
         tile = block_size(trial)
