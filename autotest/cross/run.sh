@@ -20,9 +20,9 @@ build() {
 
 # This machine's digests. They come from the fallbacks for GNU extensions, which are so tested too.
 reference() {
-    local targets=(digest test_base)
+    local targets=(digest test_base test_commits)
     build here -DCMAKE_C_FLAGS=-DTILI_STANDARD_C
-    ctest --test-dir "$work/here" --output-on-failure --tests-regex base
+    ctest --test-dir "$work/here" --output-on-failure --tests-regex "base|commits"
     "$work/here/digest" "${fixtures[@]}" >"$work/expected.txt"
     if grep ' unread: ' "$work/expected.txt"; then return 1; fi
 }

@@ -9,6 +9,7 @@ set(TILI_SANITIZE address,undefined CACHE STRING "")
 
 add_compile_options(-O1 -gline-tables-only -fno-omit-frame-pointer -fno-sanitize-recover=all
                     -fsanitize=${TILI_SANITIZE},fuzzer-no-link)
+add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-O0>) # the plugin takes longer to compile than to run
 add_link_options(-fsanitize=${TILI_SANITIZE})
 add_subdirectory(../.. tili)
 find_package(GDAL CONFIG REQUIRED)
@@ -29,6 +30,9 @@ foreach(name boxes tiles unci regions metadata dataset commits)
 endforeach()
 target_link_libraries(fuzz_metadata PRIVATE fuzz_host)
 target_link_libraries(fuzz_dataset PRIVATE fuzz_host)
+
+add_executable(test_commits ../unit/test_commits.c ../unit/faulty_disk.c ../unit/memory_file.c)
+target_link_libraries(test_commits PRIVATE tili_core)
 
 # Its input is no file, so it goes without the mutator.
 add_executable(fuzz_zstd zstd.c target.c ../unit/memory_file.c)

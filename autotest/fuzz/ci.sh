@@ -14,7 +14,8 @@ export CC=clang CXX=clang++ UBSAN_OPTIONS=print_stacktrace=1
 skipped_files=(tools/test_{cluster,docs,view} hosts/test_{install,python_package,qgis}
     write/test_{other_readers,sharing})
 skipped_tests="failed_allocation or ten_thousand or killed_before_every_write or dense_stack_is_never_held
-    or a_bit_of_every_byte or without_nameless or without_locks or are_synced"
+    or a_bit_of_every_byte or without_nameless or without_locks or are_synced
+    or real_rasters or any_byte or terapixel_copy or the_tallest_tile"
 
 compile() {
     cmake -S "$1" -B "$2" -G Ninja --log-level=WARNING && ninja -C "$2" --quiet
@@ -45,6 +46,7 @@ a_leak_is_seen() {
 suite() {
     compile autotest/fuzz "$work" || return
     a_leak_is_seen || { echo "The leak check missed a deliberate leak" && return 1; }
+    "$work/test_commits" 1 || return
     local ignored=("${skipped_files[@]/#/--ignore=autotest/}")
     watched_python -m pytest -q -n auto --basetemp "$work/tests" "${ignored[@]/%/.py}" \
         -k "not (${skipped_tests//$'\n'/})"

@@ -4,6 +4,9 @@ project(gdal-tili-unit LANGUAGES C)
 
 set(CMAKE_C_STANDARD 11)
 set(TILI_SANITIZE thread CACHE STRING "Sanitizers to build with")
+if(CMAKE_CROSSCOMPILING)
+  set(arguments_of_commits 1) # one seed for each fault, since emulators are slow
+endif()
 
 add_compile_options(-Wall -Wextra -Werror -O1 -g)
 if(TILI_SANITIZE)
@@ -19,8 +22,11 @@ foreach(program ${programs})
   string(REGEX REPLACE ".*/test_(.*)[.]c" "\\1" name "${program}")
   add_executable(test_${name} test_${name}.c faulty_disk.c memory_file.c)
   target_link_libraries(test_${name} PRIVATE tili_core)
-  add_test(NAME ${name} COMMAND test_${name})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 300)
+  # Commits are made on one thread, and ThreadSanitizer would make them 30 times slower.
+  if(NOT (name STREQUAL "commits" AND TILI_SANITIZE STREQUAL "thread"))
+    add_test(NAME ${name} COMMAND test_${name} ${arguments_of_${name}})
+    set_tests_properties(${name} PROPERTIES TIMEOUT 300)
+  endif()
 endforeach()
 
 if(TILI_SANITIZE STREQUAL "thread")
