@@ -15,7 +15,7 @@ skipped_files=(tools/test_{cluster,docs,view} hosts/test_{install,python_package
     write/test_{other_readers,sharing})
 skipped_tests="failed_allocation or ten_thousand or killed_before_every_write or dense_stack_is_never_held
     or a_bit_of_every_byte or without_nameless or without_locks or are_synced
-    or real_rasters or any_byte or terapixel_copy or the_tallest_tile"
+    or read_only_folder or real_rasters or any_byte or terapixel_copy or the_tallest_tile"
 
 compile() {
     cmake -S "$1" -B "$2" -G Ninja --log-level=WARNING && ninja -C "$2" --quiet

@@ -24,9 +24,12 @@ static uint64_t end_of(const tili_file_box *box)
 static uint64_t end_of_data(const tili_heif *heif)
 {
     uint64_t end = end_of(&heif->meta);
-    for (const tili_item *item = heif->items; item < heif->items + heif->item_count; item++)
+    for (size_t at = 0; at < heif->item_count; at++)
+    {
+        const tili_item *item = &heif->items[at];
         for (size_t i = 0; item->construction == TILI_IN_FILE && i < item->extent_count; i++)
             end = TILI_MAX(end, tili_add(item->extents[i].offset, item->extents[i].size));
+    }
     return end;
 }
 
