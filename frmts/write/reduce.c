@@ -6,7 +6,7 @@
 /* So many finer rows are worked on at once, which keeps them in the processor's cache. */
 enum
 {
-    SLICE_ROWS = 32
+    SLICE_ROWS = 16
 };
 
 static tili_axis axis_across(const tili_plan *plan, unsigned level)
