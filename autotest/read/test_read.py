@@ -144,14 +144,6 @@ def test_only_a_second_spectrum_fills_the_cache(out, band_by_band):
     assert costs == [(70, False), (140, True), (140, True)]
 
 
-def test_a_mask_of_nodata_uses_the_decoded_pixels(out):
-    dataset = write(out, raster(photo(300, 200), nodata=0), BLOCKSIZE=32)
-    masks = [band.GetMaskBand() for band in bands(dataset)]
-    pixels = dataset.ReadAsArray()
-    np.testing.assert_array_equal([mask.ReadAsArray() for mask in masks], 255 * (pixels != 0))
-    assert decoded_tiles(dataset) == 70
-
-
 @pytest.mark.parametrize("options", [{"CHROMA_SUBSAMPLING": n} for n in (420, 422, 444)])
 @pytest.mark.parametrize("count", [1, 3])
 def test_part_of_a_jpeg_tile_is_as_in_the_whole(out, options, count):

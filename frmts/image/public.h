@@ -7,6 +7,7 @@
 #include "image/channels.h"
 #include "image/content.h"
 #include "image/foreign.h"
+#include "image/nodata_flags.h"
 #include "image/open.h"
 #include "image/pyramid.h"
 #include "image/read.h"

@@ -207,6 +207,8 @@ typedef struct job_batch
     tili_reader *reader; /* NULL to fetch only */
     tili_request *jobs;  /* of one tile each, unless the image is derived */
     size_t count;
+    tili_observer observer; /* may be NULL */
+    void *observer_context;
 } job_batch;
 
 static bool run_job(void *context, unsigned worker, uint64_t number, tili_error *err)
@@ -214,10 +216,14 @@ static bool run_job(void *context, unsigned worker, uint64_t number, tili_error 
     const job_batch *batch = context;
     const tili_request *job = &batch->jobs[number];
     tili_reader alone = {.workers = batch->reader->workers + worker, .worker_count = 1};
-    if (job->image->ops->render)
-        return job->image->ops->render(job->image, batch->count == 1 ? batch->reader : &alone,
-                                       job->plane, job->window, job->view, err);
-    return read_tile(&alone, job, err) || name_tile(job, err);
+    const bool ok =
+        job->image->ops->render
+            ? job->image->ops->render(job->image, batch->count == 1 ? batch->reader : &alone,
+                                      job->plane, job->window, job->view, err)
+            : read_tile(&alone, job, err) || name_tile(job, err);
+    if (ok && batch->observer)
+        batch->observer(batch->observer_context, job);
+    return ok;
 }
 
 /* Damage is passed over here; reading the tile will report it. */
@@ -308,16 +314,22 @@ static bool add_request(job_batch *batch, const tili_request *request, tili_erro
     return true;
 }
 
-bool tili_read_many(tili_reader *reader, const tili_request *requests, size_t count,
-                    tili_error *err)
+bool tili_read_observed(tili_reader *reader, const tili_request *requests, size_t count,
+                        tili_observer observer, void *context, tili_error *err)
 {
-    job_batch batch = {.reader = reader};
+    job_batch batch = {.reader = reader, .observer = observer, .observer_context = context};
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++)
         ok = add_request(&batch, &requests[i], err);
     ok = ok && run_batch(&batch, err);
     free(batch.jobs);
     return ok;
+}
+
+bool tili_read_many(tili_reader *reader, const tili_request *requests, size_t count,
+                    tili_error *err)
+{
+    return tili_read_observed(reader, requests, count, NULL, NULL, err);
 }
 
 bool tili_prefetch(const tili_request *requests, size_t count, tili_error *err)

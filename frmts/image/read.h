@@ -38,6 +38,13 @@ typedef struct tili_request
 /* Fetches the tiles of all requests together and decodes them in parallel. */
 bool tili_read_many(tili_reader *reader, const tili_request *requests, size_t count,
                     tili_error *err);
+
+/* The same. `observer` sees each part on the thread that has just decoded it. A part lies within
+ * one request, and unless the image is derived, within one tile. */
+typedef void (*tili_observer)(void *context, const tili_request *part);
+bool tili_read_observed(tili_reader *reader, const tili_request *requests, size_t count,
+                        tili_observer observer, void *context, tili_error *err);
+
 bool tili_read(tili_reader *reader, tili_image *image, uint32_t plane, tili_rect window,
                tili_view view, tili_error *err);
 

@@ -121,6 +121,12 @@ inline tili_rect WindowOf(int x, int y, int width, int height)
             static_cast<uint32_t>(height)};
 }
 
+inline bool Contains(tili_rect outer, tili_rect inner)
+{
+    const tili_rect shared = tili_intersect(outer, inner.x, inner.y, inner.width, inner.height);
+    return shared.width == inner.width && shared.height == inner.height;
+}
+
 // The columns and rows of the blocks that a window touches.
 inline tili_rect BlocksIn(tili_rect window, uint32_t blockWidth, uint32_t blockHeight)
 {

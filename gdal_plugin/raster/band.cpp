@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "raster/band.h"
 
+#include "common/nodata.h"
 #include "raster/dataset.h"
 
 #include <algorithm>
@@ -232,10 +233,30 @@ GDALRasterBand *Band::GetMaskBand()
     if (Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); }))
         return mask->GetRasterBand(
             mask->GetRasterCount() == 1 ? 1 : static_cast<int>(m_slot.plane) + 1);
+    NodataMask *own = dynamic_cast<GDALNoDataMaskBand *>(GDALPamRasterBand::GetMaskBand())
+                          ? Guarded<NodataMask *>(nullptr, [&] { return OwnNodataMask(); })
+                          : nullptr;
+    return own ? own : &MaskOfGdal();
+}
+
+NodataMask *Band::OwnNodataMask()
+{
+    NodataSample nodata{};
+    if (m_level.GetAccess() != GA_ReadOnly || GDALDataTypeIsComplex(eDataType) ||
+        !tili_can_flag_nodata(Image()->format) || !GetNodataSample(*this, eDataType, nodata.data()))
+        return nullptr;
+    if (!m_nodataMask)
+        m_nodataMask = std::make_unique<NodataMask>(*this);
+    m_nodataMask->Follow(nodata);
+    return m_nodataMask.get();
+}
+
+GDALRasterBand &Band::MaskOfGdal()
+{
     GDALRasterBand *made = GDALPamRasterBand::GetMaskBand();
     if (nMaskFlags & GMF_NODATA)
         m_level.NoteMaskUse();
-    return made;
+    return *made;
 }
 
 int Band::IGetDataCoverageStatus(int x, int y, int width, int height, int stopAt, double *percent)

@@ -4,6 +4,7 @@
 #define TILI_PLUGIN_RASTER_BAND_H
 
 #include "raster/dataset.h"
+#include "raster/nodata_mask.h"
 
 namespace tili
 {
@@ -26,6 +27,12 @@ class Band : public GDALPamRasterBand
     GDALRasterBand *GetOverview(int index) override;
     int GetMaskFlags() override;
     GDALRasterBand *GetMaskBand() override;
+
+    // Null if the band has no nodata that can be noted, or if its pixels can change.
+    NodataMask *OwnNodataMask();
+
+    // What GDAL makes of nodata or alpha. The caller is about to read it.
+    GDALRasterBand &MaskOfGdal();
 
     CPLErr CreateMaskBand(int flags) override { return m_level.Root().CreateMaskBand(flags); }
 
@@ -56,6 +63,7 @@ class Band : public GDALPamRasterBand
 
     Level &m_level;
     Slot m_slot;
+    std::unique_ptr<NodataMask> m_nodataMask;
     std::string m_answer; // of GetMetadataItem
 };
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <map>
 
 namespace tili
 {
@@ -23,7 +24,7 @@ class DirectRead
     }
 
     bool Add(const BandGroup &group, tili_error *err);
-    bool FinishStep(tili_error *err);
+    bool Finish(tili_error *err);
 
   private:
     static constexpr size_t STEP_TILES = 256, STEP_SCRATCH_BYTES = 16 << 20;
@@ -35,6 +36,16 @@ class DirectRead
         size_t job, offset;
     };
 
+    struct NotedBand
+    {
+        unsigned channel;
+        NodataMask *mask;
+        std::unique_ptr<NodataNotes> notes;
+    };
+
+    void PrepareNotes(const BandGroup &group);
+    static void NoteNodata(void *self, const tili_request *part);
+    bool FinishStep(tili_error *err);
     bool NeedsDetour(const BandGroup &group) const;
     uint8_t *Destination(size_t member) const;
     void PlaceDetours();
@@ -49,7 +60,29 @@ class DirectRead
     std::vector<Detour> m_detours;
     size_t m_scratchBytes = 0;
     std::vector<uint8_t> m_scratch;
+    std::multimap<std::pair<const tili_image *, uint32_t>, NotedBand> m_noted; // by image and plane
 };
+
+void DirectRead::PrepareNotes(const BandGroup &group)
+{
+    for (const size_t member : group.members)
+    {
+        Band &band = *m_request.bands[member];
+        if (NodataMask *mask = m_request.MaskToNote(band))
+            m_noted.emplace(std::pair(group.image, group.plane),
+                            NotedBand{band.Where().channel, mask,
+                                      std::make_unique<NodataNotes>(group.image, m_request.window,
+                                                                    mask->Nodata())});
+    }
+}
+
+void DirectRead::NoteNodata(void *self, const tili_request *part)
+{
+    const auto [first, end] =
+        static_cast<DirectRead *>(self)->m_noted.equal_range({part->image, part->plane});
+    for (auto each = first; each != end; ++each)
+        each->second.notes->Note(*part, each->second.channel);
+}
 
 bool DirectRead::NeedsDetour(const BandGroup &group) const
 {
@@ -69,6 +102,7 @@ bool DirectRead::Add(const BandGroup &group, tili_error *err)
     const tili_rect window = m_request.window, tiles = tili_tiles_in(group.image, window);
     const tili_format format = group.image->format;
     const bool needsDetour = NeedsDetour(group);
+    PrepareNotes(group);
     for (uint32_t row = tiles.y; row < tiles.y + tiles.height; row++)
         for (uint32_t column = tiles.x; column < tiles.x + tiles.width; column++)
         {
@@ -123,7 +157,7 @@ void DirectRead::Deliver(const Detour &detour) const
 bool DirectRead::FinishStep(tili_error *err)
 {
     PlaceDetours();
-    if (!tili_read_many(m_reader, m_jobs.data(), m_jobs.size(), err))
+    if (!tili_read_observed(m_reader, m_jobs.data(), m_jobs.size(), NoteNodata, this, err))
         return false;
     for (const Detour &detour : m_detours)
         Deliver(detour);
@@ -138,6 +172,15 @@ bool DirectRead::FinishStep(tili_error *err)
            tili_fail(err, TILI_CANCELLED, "the read was cancelled");
 }
 
+bool DirectRead::Finish(tili_error *err)
+{
+    if (!FinishStep(err))
+        return false;
+    for (auto &[where, band] : m_noted)
+        band.mask->Keep(std::move(band.notes));
+    return true;
+}
+
 } // namespace
 
 bool ReadDirectly(tili_reader *reader, const ReadRequest &request,
@@ -147,7 +190,7 @@ bool ReadDirectly(tili_reader *reader, const ReadRequest &request,
     for (const BandGroup &group : groups)
         if (!read.Add(group, err))
             return false;
-    return read.FinishStep(err);
+    return read.Finish(err);
 }
 
 } // namespace tili

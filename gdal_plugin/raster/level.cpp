@@ -171,15 +171,21 @@ bool Level::ReadBlock(Band &band, int column, int row, void *data)
     return true;
 }
 
-// A tile server opens a file for one window, and most of what it would cache lies outside that. But
-// lines and small windows are followed by their neighbours, and pixels with nodata by their mask.
-static bool IsServedWindow(const ReadRequest &request, const Footprint &footprint)
+static bool MaskNeedsPixels(const ReadRequest &request)
 {
     Band &band = *request.bands[0];
+    const int flags = band.GetMaskFlags();
+    return flags == GMF_NODATA ? !request.MaskToNote(band) : flags & (GMF_NODATA | GMF_ALPHA);
+}
+
+// A tile server opens a file for one window, and most of what it would cache lies outside that. But
+// lines and small windows are followed by their neighbours, and pixels by their mask.
+static bool IsServedWindow(const ReadRequest &request, const Footprint &footprint)
+{
+    const tili_image *image = request.bands[0]->Image();
     return footprint.windowBytes <= footprint.blockBytes / 2 && footprint.tiles > 1 &&
-           request.window.width >= band.Image()->tile_width / 2 &&
-           request.window.height >= band.Image()->tile_height / 2 &&
-           !(band.GetMaskFlags() & (GMF_NODATA | GMF_ALPHA));
+           request.window.width >= image->tile_width / 2 &&
+           request.window.height >= image->tile_height / 2 && !MaskNeedsPixels(request);
 }
 
 // One pixel of very many bands, which a caller may also ask for band by band.
@@ -212,12 +218,6 @@ bool Level::SuitsDirectRead(const ReadRequest &request, const Footprint &footpri
         return false;
     return (footprint.isAligned && footprint.tiles >= MIN_TILES) ||
            MayBeTheOnlyRead(request, footprint);
-}
-
-static bool Contains(tili_rect outer, tili_rect inner)
-{
-    const tili_rect shared = tili_intersect(outer, inner.x, inner.y, inner.width, inner.height);
-    return shared.width == inner.width && shared.height == inner.height;
 }
 
 static CachedRead CachedReadOf(const ReadRequest &request, const Footprint &footprint,

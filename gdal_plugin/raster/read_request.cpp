@@ -9,13 +9,22 @@
 namespace tili
 {
 
-bool ReadRequest::Resamples() const
+bool Resamples(tili_rect window, int bufferWidth, int bufferHeight,
+               const GDALRasterIOExtraArg &extra)
 {
-    const bool isShifted = extra->bFloatingPointWindowValidity &&
-                           (extra->dfXOff != window.x || extra->dfYOff != window.y ||
-                            extra->dfXSize != window.width || extra->dfYSize != window.height);
-    return window.width != static_cast<uint32_t>(width) ||
-           window.height != static_cast<uint32_t>(height) || isShifted;
+    const bool isShifted = extra.bFloatingPointWindowValidity &&
+                           (extra.dfXOff != window.x || extra.dfYOff != window.y ||
+                            extra.dfXSize != window.width || extra.dfYSize != window.height);
+    return window.width != static_cast<uint32_t>(bufferWidth) ||
+           window.height != static_cast<uint32_t>(bufferHeight) || isShifted;
+}
+
+// The samples must lie side by side, in the caller's buffer or on their way to another type.
+NodataMask *ReadRequest::MaskToNote(Band &band) const
+{
+    const bool isPacked =
+        band.GetRasterDataType() != type || pixelSpace == band.Image()->format.bytes;
+    return isPacked ? band.OwnNodataMask() : nullptr;
 }
 
 std::vector<BandGroup> GroupsOf(const ReadRequest &request)

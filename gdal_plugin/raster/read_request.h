@@ -9,6 +9,10 @@ namespace tili
 {
 
 class Band;
+class NodataMask;
+
+bool Resamples(tili_rect window, int bufferWidth, int bufferHeight,
+               const GDALRasterIOExtraArg &extra);
 
 struct ReadRequest
 {
@@ -20,7 +24,10 @@ struct ReadRequest
     GSpacing pixelSpace, lineSpace, bandSpace;
     GDALRasterIOExtraArg *extra;
 
-    bool Resamples() const;
+    bool Resamples() const { return tili::Resamples(window, width, height, *extra); }
+
+    // The band's mask if a direct read can note its nodata for it, or null.
+    NodataMask *MaskToNote(Band &band) const;
 };
 
 // The bands of a request whose samples are in the same tiles.
