@@ -47,8 +47,8 @@ def test_window_costs_only_its_tiles(dataset):
 @pytest.mark.parametrize("algorithm", [gdal.GRIORA_NearestNeighbour, gdal.GRIORA_Bilinear])
 def test_decimated_read_uses_an_overview(dataset, algorithm):
     small = dataset.ReadAsArray(buf_xsize=75, buf_ysize=50, resample_alg=algorithm)
-    np.testing.assert_array_equal(small, level(dataset, 2))
     assert decoded_tiles(dataset) == 6
+    np.testing.assert_array_equal(small, level(dataset, 2))
 
 
 def test_one_band_of_many(out):
@@ -164,6 +164,15 @@ def test_only_the_first_window_passes_the_cache(dataset):
         dataset.ReadRaster(10, 10, 40, 40)
         counts.append(decoded_tiles(dataset))
     assert counts == [4, 8, 8]
+
+
+def test_only_the_first_read_of_a_small_image_passes_the_cache(out):
+    dataset, costs = write(out, photo(60, 50), BLOCKSIZE=32), []
+    before = gdal.GetCacheUsed()
+    for _ in range(3):
+        np.testing.assert_array_equal(dataset.ReadAsArray(), photo(60, 50))
+        costs.append((decoded_tiles(dataset), gdal.GetCacheUsed() > before))
+    assert costs == [(4, False), (8, True), (8, True)]
 
 
 def test_read_can_be_cancelled(dataset):

@@ -179,13 +179,13 @@ static bool MaskNeedsPixels(const ReadRequest &request)
 }
 
 // A tile server opens a file for one window, and most of what it would cache lies outside that. But
-// lines and small windows are followed by their neighbours, and pixels by their mask.
+// lines and small windows are followed by their neighbours.
 static bool IsServedWindow(const ReadRequest &request, const Footprint &footprint)
 {
     const tili_image *image = request.bands[0]->Image();
     return footprint.windowBytes <= footprint.blockBytes / 2 && footprint.tiles > 1 &&
            request.window.width >= image->tile_width / 2 &&
-           request.window.height >= image->tile_height / 2 && !MaskNeedsPixels(request);
+           request.window.height >= image->tile_height / 2;
 }
 
 // One pixel of very many bands, which a caller may also ask for band by band.
@@ -199,8 +199,11 @@ static bool IsSpectrum(const ReadRequest &request, int bandCount)
 bool Level::MayBeTheOnlyRead(const ReadRequest &request, const Footprint &footprint) const
 {
     const auto wasRead = [&](Band *band) { return m_bandWasRead[band->GetBand() - 1]; };
-    return std::none_of(request.bands.begin(), request.bands.end(), wasRead) &&
-           (IsSpectrum(request, nBands) || IsServedWindow(request, footprint));
+    if (std::any_of(request.bands.begin(), request.bands.end(), wasRead))
+        return false;
+    const bool isWhole = Contains(request.window, WindowOf(0, 0, nRasterXSize, nRasterYSize));
+    return IsSpectrum(request, nBands) ||
+           ((isWhole || IsServedWindow(request, footprint)) && !MaskNeedsPixels(request));
 }
 
 // The cache costs a copy and fresh memory. It pays if it can keep tiles that would be decoded
