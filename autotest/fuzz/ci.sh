@@ -9,6 +9,8 @@ work=$build/sanitized
 python=$build/venv/bin/python3
 targets=(dataset metadata regions unci tiles boxes zstd commits)
 export CC=clang CXX=clang++ UBSAN_OPTIONS=print_stacktrace=1
+# Before Clang 17, the leak check may misjudge a block of thread-local data by its address, and crash.
+export ASAN_OPTIONS=intercept_tls_get_addr=0
 
 # These spend their time in other programs, or measure the memory and time that sanitizers distort.
 skipped_files=(tools/test_{cluster,docs,view} hosts/test_{install,python_package,qgis}
@@ -32,7 +34,7 @@ watched_python() {
     rm -rf "$logs" && mkdir -p "$logs"
     TILI_BUILD=$work/tili GDAL_DRIVER_PATH=$work/tili/gdalplugins \
         LD_PRELOAD=$(clang -print-file-name="libclang_rt.asan-$(uname -m).so") \
-        ASAN_OPTIONS=exitcode=0:abort_on_error=1:allocator_may_return_null=1:symbolize=0:log_path=$logs/log:log_exe_name=1 \
+        ASAN_OPTIONS=$ASAN_OPTIONS:exitcode=0:abort_on_error=1:allocator_may_return_null=1:symbolize=0:log_path=$logs/log:log_exe_name=1 \
         "$python" "$@" || status=1
     "$python" autotest/fuzz/reports.py "$logs" && return $status
 }

@@ -51,7 +51,7 @@ def test_pip_install_beside_pypi_s_rasterio(tmp_path):
     (tmp_path / "constraints.txt").write_text(RASTERIO)
     settings = {
         "PIP_CONSTRAINT": tmp_path / "constraints.txt",
-        "CMAKE_ARGS": "-DCMAKE_BUILD_TYPE=None -DTILI_WERROR=ON",
+        "CMAKE_ARGS": "-DCMAKE_BUILD_TYPE=None -DTILI_WERROR=ON -DTILI_PRECOMPILE=ON",
     }
     run(python, "-m", "pip", "install", "rasterio", ROOT, env=USER_ENVIRONMENT | settings)
     (packages,) = tmp_path.glob("venv/lib/*/site-packages")
