@@ -93,3 +93,22 @@ def test_updates_and_copies_stay_high_throughput(tmp_path, out):
     assert decoded_tiles(source) == 0
     assert copy.GetMetadataItem("CODEC", "IMAGE_STRUCTURE") == "HTJ2K"
     np.testing.assert_array_equal(copy.ReadAsArray(), pixels)
+
+
+@pytest.mark.parametrize("width", [8, 16, 34, 64, 256])
+@pytest.mark.parametrize("height", [8, 32, 64, 100])
+@pytest.mark.parametrize("chroma", [420, 444])
+def test_lossy_tiles_of_any_size(out, width, height, chroma):
+    pixels = photo(130, 70)
+    options = {"BLOCKXSIZE": width, "BLOCKYSIZE": height, "CHROMA_SUBSAMPLING": chroma}
+    written = write(out, pixels, COMPRESS="HTJ2K", OVERVIEWS="NONE", **options)
+    assert psnr(written.ReadAsArray(), pixels) > 27
+
+
+@pytest.mark.parametrize("side", [64, 256])
+def test_the_bytes_do_not_vary(out, side):
+    pixels, found = np.full((3, 300, 300), 90, np.uint8), set()
+    for threads in (1, 2, 3) * 3:
+        write(out, pixels, COMPRESS="HTJ2K", BLOCKSIZE=side, NUM_THREADS=threads)
+        found.add(out.read_bytes())
+    assert len(found) == 1

@@ -291,13 +291,24 @@ static bool start(void *state, const tili_encoding *encoding, tili_buffer *confi
 const tili_encoder_ops tili_openjpeg_encoder = {0, false, start, encode, NULL};
 
 #ifdef TILI_HAVE_OPENJPH
+/* OpenJPH 0.9 transforms lines of 2 samples wrongly. And its bytes vary if a band's width is no
+ * multiple of 8, since it looks at the uninitialised rest of a vector. */
+static unsigned ht_decompositions(const tili_picture *picture)
+{
+    const tili_plane *last = &picture->planes[picture->format.channels - 1];
+    const unsigned side =
+        TILI_MIN(picture->width >> last->shift_x, picture->height >> last->shift_y);
+    const unsigned halvings = tili_highest_bit(side);
+    return halvings < 5 ? TILI_MIN(2, halvings - 1) : TILI_MIN(5, halvings - 3);
+}
+
 static bool encode_ht(void *state, const tili_encoding *encoding, const tili_picture *picture,
                       tili_buffer *out, tili_error *err)
 {
     (void)state;
     /* A step of JPEG 2000 has a dead zone twice as wide, so it must be finer for the same error. */
     const double FINER = 0.75;
-    tili_ht_settings settings = {decompositions(picture),
+    tili_ht_settings settings = {ht_decompositions(picture),
                                  encoding->lossless && picture->format.channels == 3, 0};
     if (!encoding->lossless)
         settings.step = (float)ldexp(FINER * tili_quality_step(encoding) * step_scale(picture),
