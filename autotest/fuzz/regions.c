@@ -85,7 +85,8 @@ static void edit_layer(tili_features *features, const tili_feature_layer *layer,
     tili_feature_change changes[] = {{{.id = 1}, TILI_FEATURE_DELETED},
                                      {{.id = 2, .geometry = point}, TILI_FEATURE_CHANGED},
                                      {{.id = 3, .geometry = point}, TILI_FEATURE_ADDED}};
-    tili_layer_edit edit = {layer->key, false, schema, schema, 3, {changes, TILI_COUNT(changes)}};
+    tili_layer_edit edit = {layer->key, false, schema, schema, 3, {changes, TILI_COUNT(changes)},
+                            NULL};
     uint64_t end = old->io->size;
     tili_layer_save save = {.old = features,
                             .edits = &edit,

@@ -7,8 +7,17 @@ import time
 import numpy as np
 import pytest
 from osgeo import gdal, ogr
-from support import gdal_warnings, open_tili, write
-from support.regions import add, edit, labels, layer_names, new_layer, outlines_follow, relabel
+from support import crs, gdal_warnings, open_tili, raster, write
+from support.regions import (
+    add,
+    edit,
+    labels,
+    layer_names,
+    new_layer,
+    outlines_follow,
+    relabel,
+    shapes,
+)
 
 BLANK = np.zeros((200, 300), np.uint8)
 
@@ -68,6 +77,72 @@ def test_edits_that_exclude_each_other_are_refused(image):
         second.CommitTransaction()
     second.RollbackTransaction()
     assert image.read_bytes() == before
+
+
+@pytest.mark.parametrize("change", ["default", "type"])
+def test_a_change_of_fields_undoes_no_edit_of_another_handle(image, change):
+    first, second = edit(image), edit(image)
+    second.StartTransaction()
+    field = ogr.FieldDefn("number", ogr.OFTInteger)
+    field.SetDefault("5")
+    if change == "default":
+        second.GetLayer(0).CreateField(field)
+    else:
+        second.GetLayer(0).AlterFieldDefn(0, field, ogr.ALTER_TYPE_FLAG)
+    relabel(first.GetLayer(0), 1, "changed")
+    first.GetLayer(0).DeleteFeature(2)
+    first.FlushCache()
+    with pytest.raises(RuntimeError, match="another writer has changed features"):
+        second.CommitTransaction()
+    second.RollbackTransaction()
+    assert labels(image) == {1: "changed"}
+
+
+def test_a_lost_id_does_not_lead_to_the_feature_of_another_handle(image):
+    first, second = edit(image), edit(image)
+    add(first.GetLayer(0), "POINT (5 6)", "first")
+    layer = second.GetLayer(0)
+    held = layer.GetFeature(add(layer, "POINT (7 8)", "second"))
+    first.FlushCache()
+    with gdal_warnings():
+        second.FlushCache()
+    for attempt in (lambda: layer.SetFeature(held), lambda: layer.DeleteFeature(3)):
+        with pytest.raises(RuntimeError, match="has another ID now"):
+            attempt()
+    relabel(layer, 3, "read again")
+    second.FlushCache()
+    assert labels(image) == {1: "a", 2: "b", 3: "read again", 4: "second"}
+
+
+def test_ids_stay_spent(tmp_path, image):
+    dataset = edit(image)
+    dataset.GetLayer(0).DeleteFeature(add(dataset.GetLayer(0), "POINT (5 6)"))
+    dataset.FlushCache()
+    write(tmp_path / "copy.heif", open_tili(image))
+    for path in (image, tmp_path / "copy.heif"):
+        dataset = edit(path)
+        assert add(dataset.GetLayer(0), "POINT (5 6)") == 4
+
+
+def test_sql_changes_features_without_a_dialect(image):
+    dataset = edit(image)
+    dataset.ExecuteSQL("update things set label = 'c' where label = 'a'")
+    dataset.ExecuteSQL(" DELETE FROM things WHERE label = 'b'")
+    dataset.FlushCache()
+    assert labels(image) == {1: "c"}
+
+
+def test_a_new_layer_follows_the_image_to_another_crs(out):
+    write(out, raster(BLANK, georeferenced=True))
+    dataset = edit(out)
+    layer = dataset.CreateLayer("things", dataset.GetSpatialRef())
+    dataset.SetSpatialRef(crs("EPSG:32612"))
+    feature = ogr.Feature(layer.GetLayerDefn())
+    point = "POINT ({:.0f} {:.0f})".format(*gdal.ApplyGeoTransform(dataset.GetGeoTransform(), 8, 8))
+    feature.SetGeometry(ogr.CreateGeometryFromWkt(point))
+    layer.CreateFeature(feature)
+    dataset.FlushCache()
+    assert shapes(out) == [point]
 
 
 def add_one_by_one(path, label, count):

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 #include "region/feature_item.h"
 
+#include "heif/checksum.h"
 #include <stdlib.h>
 #include <string.h>
 
@@ -283,6 +284,18 @@ tili_feature_layer *tili_find_layer(const tili_features *features, uint64_t key)
     return features->layer_count ? bsearch(&key, features->layers, features->layer_count,
                                            sizeof *features->layers, by_key)
                                  : NULL;
+}
+
+uint32_t tili_features_checksum(const tili_feature_layer *layer)
+{
+    uint32_t checksum = 0;
+    for (size_t i = 0; i < layer->run_count; i++)
+    {
+        uint8_t table[4];
+        tili_store(table, layer->runs[i].table_page.crc, sizeof table);
+        checksum = tili_checksum(checksum, (tili_span){table, sizeof table});
+    }
+    return checksum;
 }
 
 bool tili_last_id(tili_features *features, tili_feature_layer *layer, int64_t *id, tili_error *err)

@@ -59,6 +59,9 @@ tili_feature_layer *tili_find_layer(const tili_features *features, uint64_t key)
 /* The highest ID that the layer ever had, or 0. */
 bool tili_last_id(tili_features *features, tili_feature_layer *layer, int64_t *id, tili_error *err);
 
+/* It changes whenever the layer's features do. */
+uint32_t tili_features_checksum(const tili_feature_layer *layer);
+
 /* Sets `exists`. The feature's spans last until the next search. */
 bool tili_find_feature(tili_features *features, tili_feature_layer *layer, int64_t id,
                        tili_feature *feature, bool *exists, tili_error *err);

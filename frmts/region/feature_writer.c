@@ -84,6 +84,9 @@ static bool plan_old_layer(saver *s, tili_feature_layer *old, tili_error *err)
         s->needs_new_outlines = true;
         return true;
     }
+    if (edit && edit->rewritten && *edit->rewritten != tili_features_checksum(old))
+        return fail_conflict(name_in(edit->schema),
+                             "changed features that a change of fields rewrites", err);
     if (edit && !tili_span_equal(edit->schema, edit->base_schema))
     {
         if (!tili_span_equal(schema, edit->base_schema) && !tili_span_equal(schema, edit->schema))

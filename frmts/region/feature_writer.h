@@ -12,7 +12,10 @@ typedef struct tili_layer_edit
     bool is_deleted;
     tili_span base_schema, schema; /* from tili_put_schema: before the edits, and after them */
     int64_t last_id;               /* the highest that was given out */
-    tili_feature_changes changes;  /* storing them changes the array */
+    tili_feature_changes changes;  /* storing them sorts the array, and may change `id`s */
+
+    /* If the changes were made of all features: their tili_features_checksum then. Else NULL. */
+    const uint32_t *rewritten;
 } tili_layer_edit;
 
 typedef struct tili_layer_save

@@ -2,6 +2,7 @@
 #include "raster/layer_holder.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace tili
 {
@@ -66,6 +67,16 @@ OGRLayer *LayerHolder::NewLayer(const char *name, const OGRGeomFieldDefn *column
 OGRErr LayerHolder::DeleteLayer(int index)
 {
     return WithLayers([&] { return m_store->Delete(index); });
+}
+
+// OGR's own dialect has no statement that changes features, and GeoPackage's default has.
+OGRLayer *LayerHolder::ExecuteSQL(const char *statement, OGRGeometry *filter, const char *dialect)
+{
+    const char *word = statement + strspn(statement, " \t\r\n");
+    const bool changes = STARTS_WITH_CI(word, "UPDATE") || STARTS_WITH_CI(word, "DELETE") ||
+                         STARTS_WITH_CI(word, "INSERT");
+    return PamHolder::ExecuteSQL(statement, filter,
+                                 changes && (!dialect || !*dialect) ? "SQLITE" : dialect);
 }
 
 OGRErr LayerHolder::StartTransaction(int)

@@ -48,6 +48,8 @@ class LayerHolder : public PamHolder
     OGRLayer *GetLayerByName(const char *name) override;
     int TestCapability(const char *capability) TILI_CONST_SINCE_3_12 override;
     OGRErr DeleteLayer(int index) override;
+    using PamHolder::ExecuteSQL;
+    OGRLayer *ExecuteSQL(const char *statement, OGRGeometry *filter, const char *dialect) override;
     OGRErr StartTransaction(int force) override;
     OGRErr CommitTransaction() override;
     OGRErr RollbackTransaction() override;

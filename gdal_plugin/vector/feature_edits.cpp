@@ -98,16 +98,25 @@ OGRErr FeatureLayer::Write(OGRFeature &feature, tili_feature_change_kind kind, i
     return OGRERR_NONE;
 }
 
-OGRErr FeatureLayer::Add(OGRFeature &feature)
+bool FeatureLayer::RaiseToLastId(int64_t &id) const
 {
-    int64_t last = 0, id = 0;
+    int64_t last = 0;
     tili_feature_layer *stored = Stored();
     tili_error err;
     err.status = TILI_OK;
-    const bool ok = !stored || tili_last_id(Source().features.get(), stored, &last, &err);
-    last = std::max(last, m_draft.lastId);
-    if (!ok || !tili_next_id(&last, &id, &err))
-        return FailureUnless(Report(err, Source().path));
+    if (stored && !tili_last_id(Source().features.get(), stored, &last, &err))
+        return Report(err, Source().path);
+    id = std::max({id, last, m_draft.lastId});
+    return true;
+}
+
+OGRErr FeatureLayer::Add(OGRFeature &feature)
+{
+    int64_t last = 0, id = 0;
+    tili_error err;
+    err.status = TILI_OK;
+    if (!RaiseToLastId(last) || !(tili_next_id(&last, &id, &err) || Report(err, Source().path)))
+        return OGRERR_FAILURE;
     const OGRErr status = Write(feature, TILI_FEATURE_ADDED, id);
     if (status == OGRERR_NONE)
         feature.SetFID(id);
@@ -132,6 +141,21 @@ OGRErr FeatureLayer::ICreateFeature(OGRFeature *feature)
         });
 }
 
+OGRErr FeatureLayer::FindToEdit(int64_t id)
+{
+    tili_feature old{};
+    bool exists = false;
+    if (!Look(id, old, exists))
+        return OGRERR_FAILURE;
+    if (!exists)
+        return OGRERR_NON_EXISTING_FEATURE;
+    return FailureUnless(m_lostIds.count(id) == 0 ||
+                         Refuse("layer %s: the feature that was added as " CPL_FRMT_GIB
+                                " has another ID now, "
+                                "and this one is another writer's; read the feature again",
+                                GetName(), static_cast<GIntBig>(id)));
+}
+
 OGRErr FeatureLayer::ISetFeature(OGRFeature *feature)
 {
     return Perform(
@@ -140,11 +164,8 @@ OGRErr FeatureLayer::ISetFeature(OGRFeature *feature)
             const GIntBig id = feature->GetFID();
             if (id == OGRNullFID)
                 return FailureUnless(Refuse("SetFeature needs a feature that has an ID"));
-            tili_feature old{};
-            bool exists = false;
-            if (!Look(id, old, exists))
-                return OGRERR_FAILURE;
-            return exists ? Write(*feature, TILI_FEATURE_CHANGED, id) : OGRERR_NON_EXISTING_FEATURE;
+            const OGRErr found = FindToEdit(id);
+            return found == OGRERR_NONE ? Write(*feature, TILI_FEATURE_CHANGED, id) : found;
         });
 }
 
@@ -160,14 +181,10 @@ OGRErr FeatureLayer::DeleteFeature(GIntBig id)
     return Perform(
         [this, id]
         {
-            tili_feature old{};
-            bool exists = false;
-            if (!Look(id, old, exists))
-                return OGRERR_FAILURE;
-            if (!exists)
-                return OGRERR_NON_EXISTING_FEATURE;
-            m_draft.Put(TILI_FEATURE_DELETED, {id, id, {}, {}, 0});
-            return OGRERR_NONE;
+            const OGRErr found = FindToEdit(id);
+            if (found == OGRERR_NONE)
+                m_draft.Put(TILI_FEATURE_DELETED, {id, id, {}, {}, 0});
+            return found;
         });
 }
 

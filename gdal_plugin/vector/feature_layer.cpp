@@ -226,6 +226,7 @@ OGRFeatureUniquePtr FeatureLayer::Find(GIntBig id)
 OGRFeatureUniquePtr FeatureLayer::FeatureOf(const tili_feature &stored)
 {
     OGRFeatureUniquePtr feature = NewFeature(stored.id);
+    m_lostIds.erase(stored.id);
     const tili_affine map = OwnPixelsToFrame();
     tili_error err;
     err.status = TILI_OK; // zeroing the message too would show in a scan

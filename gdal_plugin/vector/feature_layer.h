@@ -8,6 +8,8 @@
 #include "vector/layer_draft.h"
 #include "vector/placement.h"
 
+#include <set>
+
 namespace tili
 {
 
@@ -42,6 +44,12 @@ class FeatureLayer final : public RegionLayer
     void SetDraft(LayerDraft draft);
 
     uint32_t SlotCount() const { return m_slots.Count(); }
+
+    // Raises `id` to the highest that the layer has given out. False after an error.
+    bool RaiseToLastId(int64_t &id) const;
+
+    // A caller may still hold features with these IDs, which now are other features'.
+    void NoteLostIds(const std::vector<int64_t> &ids) { m_lostIds.insert(ids.begin(), ids.end()); }
 
     // Takes over another writer's changes to the schema, unless the draft has its own.
     void FollowSchema(const tili_feature_layer &stored);
@@ -106,6 +114,7 @@ class FeatureLayer final : public RegionLayer
     bool PackGeometry(const OGRGeometry *geometry, tili_span &packed);
     OGRErr Write(OGRFeature &feature, tili_feature_change_kind kind, int64_t id);
     OGRErr Add(OGRFeature &feature);
+    OGRErr FindToEdit(int64_t id);
 
     // schema_edits.cpp
     bool CheckField(int index) const;
@@ -118,6 +127,7 @@ class FeatureLayer final : public RegionLayer
     WriteRules m_rules;
     FieldSlots m_slots;
     std::string m_idColumn, m_labelField;
+    std::set<int64_t> m_lostIds; // until they are read again
 
     // A scan goes on after the last feature that it gave, whatever was edited or saved meanwhile.
     std::optional<tili_bounds> m_window; // in the item's own pixels

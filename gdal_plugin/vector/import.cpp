@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "vector/import.h"
 
-#include "vector/layer.h"
+#include "vector/feature_layer.h"
 
 #include <cinttypes>
 
@@ -131,6 +131,10 @@ bool RegionImport::Add(OGRLayer &layer, OGRwkbGeometryType type, const Placement
         if (!Take(std::move(feature), placement, outside, tally))
             return false;
     }
+    // The IDs of deleted features stay spent in a copy.
+    if (auto *own = dynamic_cast<FeatureLayer *>(&layer);
+        own && !own->RaiseToLastId(m_drafts.back().lastId))
+        return false;
     for (const OGRFeatureUniquePtr &feature : tally.unnumbered)
         if (!Put(*feature))
             return false;
@@ -176,7 +180,7 @@ bool RegionImport::Store(uint64_t maxItems)
     save.old = none.get();
     save.heif = m_target.heif;
     save.image = m_target.image;
-    if (!SaveDrafts(drafts, save, &err))
+    if (LostIds lost; !SaveDrafts(drafts, save, lost, &err))
         return Report(err, "REGIONS");
     WarnOfWhatOthersMiss(save.outlines, maxItems != TILI_PEER_LIMIT);
     return true;

@@ -47,6 +47,7 @@ void LayerDraft::Put(tili_feature_change_kind kind, const tili_feature &feature)
     if (wasNew && kind == TILI_FEATURE_DELETED)
     {
         m_changes.erase(entry);
+        m_hasSpentIds = true;
         return;
     }
     if (wasNew)
@@ -56,31 +57,36 @@ void LayerDraft::Put(tili_feature_change_kind kind, const tili_feature &feature)
     change = {kind, feature.geometry.size, std::move(record)};
 }
 
-bool SaveDrafts(const std::vector<const LayerDraft *> &drafts, tili_layer_save &save,
+bool SaveDrafts(const std::vector<const LayerDraft *> &drafts, tili_layer_save &save, LostIds &lost,
                 tili_error *err)
 {
-    std::vector<std::vector<tili_feature_change>> changes;
+    std::vector<std::vector<tili_feature_change>> changes(drafts.size());
     std::vector<tili_layer_edit> edits;
-    changes.reserve(drafts.size());
-    for (const LayerDraft *draft : drafts)
+    for (size_t i = 0; i < drafts.size(); i++)
     {
-        if (!draft->IsEdited())
+        const LayerDraft &draft = *drafts[i];
+        if (!draft.IsEdited())
             continue;
-        std::vector<tili_feature_change> &list = changes.emplace_back();
-        list.reserve(draft->ById().size());
-        for (const auto &change : draft->ById())
-            list.push_back({LayerDraft::FeatureOf(change), change.second.kind});
-        edits.push_back({draft->key,
-                         draft->isDeleted,
-                         SpanOf(draft->baseSchema),
-                         SpanOf(draft->schema),
-                         draft->lastId,
-                         {list.data(), list.size()}});
+        changes[i].reserve(draft.ById().size());
+        for (const auto &change : draft.ById())
+            changes[i].push_back({LayerDraft::FeatureOf(change), change.second.kind});
+        edits.push_back({draft.key,
+                         draft.isDeleted,
+                         SpanOf(draft.baseSchema),
+                         SpanOf(draft.schema),
+                         draft.lastId,
+                         {changes[i].data(), changes[i].size()},
+                         draft.rewritten ? &*draft.rewritten : nullptr});
     }
     save.edits = edits.data();
     save.edit_count = edits.size();
     const bool ok = tili_save_layers(&save, err);
     save.edits = nullptr;
+    lost.assign(drafts.size(), {});
+    for (size_t i = 0; i < drafts.size(); i++)
+        for (const tili_feature_change &change : changes[i])
+            if (change.feature.id != change.feature.order)
+                lost[i].push_back(change.feature.order);
     return ok;
 }
 

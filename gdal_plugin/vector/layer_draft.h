@@ -40,22 +40,27 @@ class LayerDraft
 
     bool IsEdited() const
     {
-        return isDeleted ? key != 0 : !m_changes.empty() || schema != baseSchema;
+        return isDeleted ? key != 0 : !m_changes.empty() || m_hasSpentIds || schema != baseSchema;
     }
 
     uint64_t key = 0; // 0 while the file does not have the layer
     bool isDeleted = false;
     std::string baseSchema, schema; // packed: as it was read from the file, and as it is now
     int64_t lastId = 0;
+    std::optional<uint32_t> rewritten; // see tili_layer_edit
 
   private:
     Changes m_changes;
     int64_t m_growth = 0;
     uint64_t m_bytes = 0;
+    bool m_hasSpentIds = false; // on features that were deleted again
 };
 
+// For each draft, the IDs of the added features that have been stored under others.
+using LostIds = std::vector<std::vector<int64_t>>;
+
 // Stores the drafts that are edited. The caller fills in `save`, but for its edits.
-bool SaveDrafts(const std::vector<const LayerDraft *> &drafts, tili_layer_save &save,
+bool SaveDrafts(const std::vector<const LayerDraft *> &drafts, tili_layer_save &save, LostIds &lost,
                 tili_error *err);
 
 } // namespace tili

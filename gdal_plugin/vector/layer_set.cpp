@@ -180,8 +180,13 @@ bool LayerSet::ParseRules(const char *name, const OGRGeomFieldDefn *column, CSLC
         return !frame.crs || m_options.namesCrs || RefuseLayerWithoutCrs(name, "-lco");
     rules.crs.reset(asked->crs ? new OGRSpatialReference : declared->Clone());
     rules.crs->SetAxisMappingStrategy(OAMS_TRADITIONAL_GIS_ORDER);
-    return (!asked->crs || ParseCrsOption(asked->crs, *rules.crs)) &&
-           PlaceFromCrs(name, *rules.crs, m_image, "-lco");
+    if ((asked->crs && !ParseCrsOption(asked->crs, *rules.crs)) ||
+        !PlaceFromCrs(name, *rules.crs, m_image, "-lco"))
+        return false;
+    // Such a layer follows the image to another CRS.
+    if (!asked->crs && frame.crs && rules.crs->IsSame(frame.crs))
+        rules.crs.reset();
+    return true;
 }
 
 OGRLayer *LayerSet::Create(const char *name, const OGRGeomFieldDefn *column, CSLConstList options)
@@ -310,7 +315,7 @@ bool LayerSet::StoreEdits(tili_updater *updater, tili_error *err)
     if (!tili_heif_index(m_lastSave.heif, err))
         return false;
     m_lastSave.image = tili_metadata_holder(m_lastSave.heif, m_source->file->ImageId());
-    return SaveDrafts(drafts, m_lastSave, err);
+    return SaveDrafts(drafts, m_lastSave, m_lostIds, err);
 }
 
 void LayerSet::ReportSave()
@@ -359,6 +364,8 @@ void LayerSet::FollowFile(bool saved)
                  m_source->path.c_str(), err.message);
     for (size_t i = 0; saved && i < m_own.size(); i++)
         m_own[i]->SetDraft(SavedDraft(m_source->features.get(), *m_own[i]));
+    for (size_t i = 0; saved && i < m_lostIds.size(); i++)
+        m_own[i]->NoteLostIds(m_lostIds[i]);
     MatchLayersToFile();
     if (saved)
         ReportSave();

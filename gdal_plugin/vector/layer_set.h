@@ -68,6 +68,7 @@ class LayerSet final : public LayerStore
 
     std::optional<std::vector<LayerDraft>> m_beforeTransaction; // of the first layers in m_own
     tili_layer_save m_lastSave{};
+    LostIds m_lostIds; // in that save, of the first layers in m_own
     bool m_hasWarnedOfOutlines = false;
 };
 

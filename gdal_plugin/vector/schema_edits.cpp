@@ -78,6 +78,8 @@ bool FeatureLayer::RewriteValues(OGRFeatureDefn &target, const FieldSlots &slots
 {
     FeatureLayer before(SharedSource(), m_draft, {}, m_owner);
     LayerDraft after = m_draft;
+    if (const tili_feature_layer *stored = Stored(); stored && stored->count && !after.rewritten)
+        after.rewritten = tili_features_checksum(stored);
     TextDecoder decoder(nullptr);
     for (OGRFeatureUniquePtr from;;)
     {
