@@ -2,6 +2,7 @@
 """What a write does to the file that it replaces, to sidecars and to the folder."""
 
 import os
+import shutil
 import signal
 import sys
 import tempfile
@@ -104,6 +105,14 @@ def test_another_format_can_take_the_name(tmp_path_factory, out, old):
     run("gdal_translate", "-of", "GTiff", source, out)
     assert list(folder_of(out)) == ["out.heif"]
     assert gdal.IdentifyDriver(str(out)).ShortName == "GTiff"
+
+
+@pytest.mark.skipif(not shutil.which("gdal"), reason="needs the program of GDAL 3.11")
+@pytest.mark.parametrize("source", ["missing.tif", "out.heif"])
+def test_a_program_that_fails_before_it_writes_keeps_the_file(out, old, source):
+    command = ["gdal", "raster", "convert", "--overwrite", out.parent / source, out]
+    assert run(*command, check=False).returncode == 1
+    assert folder_of(out) == old
 
 
 def test_a_sidecar_holds_only_what_changed(out):

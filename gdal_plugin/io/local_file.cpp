@@ -39,6 +39,18 @@ bool IsSameFile(const std::string &a, const std::string &b)
            (resolved(a) == resolved(b) && !failed);
 }
 
+bool LocalFileExists(const std::string &path)
+{
+    std::error_code ignored;
+    return fs::exists(fs::u8path(path), ignored);
+}
+
+void RenameLocalFile(const std::string &from, const std::string &to)
+{
+    std::error_code ignored;
+    fs::rename(fs::u8path(from), fs::u8path(to), ignored);
+}
+
 void RemoveLocalFile(const std::string &path)
 {
     std::error_code ignored;

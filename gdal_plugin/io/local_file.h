@@ -17,6 +17,8 @@ std::string AbsolutePath(const std::string &path);
 bool IsSameFile(const std::string &a, const std::string &b);
 
 // Both work without GDAL.
+bool LocalFileExists(const std::string &path);
+void RenameLocalFile(const std::string &from, const std::string &to);
 void RemoveLocalFile(const std::string &path);
 std::string SystemTemporaryFolder();
 

@@ -30,15 +30,20 @@ void RemoveSidecars(const std::string &path)
             VSIUnlink((path + suffix).c_str());
 }
 
-// The one file that a thread has moved aside. If no write comes for it, it goes with the thread.
+// The one file that a thread has moved aside. If no file takes its place, as when a program fails
+// before it writes, it comes back at the thread's next write or at its end.
 class Aside
 {
   public:
     ~Aside()
     {
         // GDAL's file systems may be gone by now, and /vsimem/ with them.
+        const bool isSuperseded = !m_names.empty() && LocalFileExists(m_names[0]);
         for (const std::string &name : m_names)
-            RemoveLocalFile(Hidden(name));
+            if (isSuperseded)
+                RemoveLocalFile(Hidden(name));
+            else
+                RenameLocalFile(Hidden(name), name);
     }
 
     bool Holds(const std::string &path) const { return !m_names.empty() && m_names[0] == path; }
@@ -47,7 +52,7 @@ class Aside
 
     bool Take(const std::string &path)
     {
-        Drop();
+        Settle();
         if (!Hide(path))
             return false;
         for (const char *suffix : SIDECARS)
@@ -68,6 +73,8 @@ class Aside
             VSIUnlink(Hidden(name).c_str());
         m_names.clear();
     }
+
+    void Settle() { IsSuperseded() ? Drop() : PutBack(); }
 
   private:
     static std::string Hidden(const std::string &name) { return name + ".replaced.tmp"; }
@@ -103,7 +110,7 @@ CPLErr DeleteFiles(const char *path)
     const bool makesWay = IsCalledFrom("QuietDelete") || IsCalledFrom("ProcessDatasetArg");
     if (makesWay && RenamesCheaply(path) && aside.Take(AbsolutePath(path)))
         return CE_None;
-    aside.Drop();
+    aside.Settle();
     errno = 0;
     if (VSIUnlink(path) != 0)
         return Refusal("%s cannot be deleted: %s", Redacted(path).c_str(), VSIStrerror(errno));
@@ -117,7 +124,7 @@ void RestoreTarget(const char *path)
     const std::string target = AbsolutePath(path);
     if (!aside.Holds(target) || aside.IsSuperseded())
     {
-        aside.Drop();
+        aside.Settle();
         return;
     }
     aside.PutBack();
