@@ -10,7 +10,18 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from osgeo import gdal
-from support import config, crs, gdal_warnings, level, open_tili, photo, raster, run, write
+from support import (
+    config,
+    crs,
+    gdal_warnings,
+    level,
+    open_tili,
+    option_list,
+    photo,
+    raster,
+    run,
+    write,
+)
 from support.commits import abandon, levels, masks, state_of
 
 
@@ -221,3 +232,51 @@ def test_coding_a_lossy_tile_again_is_said_once(out):
             updating(out).WriteArray(photo(width + len(counts), 64)[:, :, -width:], x, 0)
             counts.append(len(warnings))
     assert counts == [0, 0, 0, 1, 1] and "coded again" in warnings[0]
+
+
+def flushed_canvas(path, **options):
+    """From Create and all 3, but another handle has since set its last pixel to 255."""
+    words = option_list({"BLOCKSIZE": 32, **options})
+    dataset = gdal.GetDriverByName("TILI").Create(str(path), 64, 64, 1, gdal.GDT_Byte, words)
+    dataset.GetRasterBand(1).Fill(3)
+    dataset.FlushCache()
+    other = open_tili(path, gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_UPDATE)
+    other.WriteRaster(63, 63, 1, 1, b"\xff")
+    other.SetMetadataItem("BY", "OTHER")
+    other.CreateLayer("things")
+    other.FlushCache()
+    return dataset
+
+
+def test_a_handle_from_create_keeps_the_commits_of_others(tmp_path, out):
+    dataset = flushed_canvas(out)
+    dataset.WriteRaster(0, 0, 1, 1, b"\x09")
+    dataset.FlushCache()
+    dataset.WriteRaster(40, 0, 1, 1, b"\x0a")
+    del dataset
+    expected = np.full((64, 64), 3, np.uint8)
+    expected[0, 0], expected[0, 40], expected[63, 63] = 9, 10, 255
+    assert_is_like_new(out, tmp_path, expected, BLOCKSIZE=32)
+    result = open_tili(out, gdal.OF_RASTER | gdal.OF_VECTOR)
+    assert result.GetMetadata() == {"BY": "OTHER"} and result.GetLayerCount() == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"LAYOUT": "GRID"}])
+def test_a_handle_from_create_that_would_undo_a_commit_is_refused(out, options):
+    dataset = flushed_canvas(out, **options)
+    before = out.read_bytes()
+    dataset.SetMetadataItem("BY", "FIRST")
+    with pytest.raises(RuntimeError, match="another writer has changed the file"):
+        dataset.FlushCache()
+    abandon(dataset)
+    assert out.read_bytes() == before
+
+
+def test_replacing_hidden_colours_is_said_once(out):
+    write(out, np.zeros((4, 64, 64), np.uint8), COMPRESS="JPEG", BLOCKSIZE=32)
+    dataset = updating(out)
+    with gdal_warnings() as warnings:
+        for x in (0, 32):
+            dataset.WriteArray(photo(32, 32), x, 0, band_list=[1, 2, 3])
+            dataset.FlushCache()
+    assert len(warnings) == 1 and "replaced the colours under the zeros" in warnings[0]

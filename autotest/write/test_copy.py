@@ -283,3 +283,12 @@ def test_a_mosaic_does_not_hide_the_bound_of_a_piece(tmp_path, out):
     copy = write(out, mosaic)
     assert codec_of(copy) == "DEFLATE"
     np.testing.assert_array_equal(copy.ReadAsArray(), mosaic.ReadAsArray())
+
+
+def test_a_window_past_the_edge_has_the_nodata_of_alpha(tmp_path, out):
+    source = write(
+        tmp_path / "in.heif", raster(np.full((4, 64, 64), 200, np.uint8), nodata=255), BLOCKSIZE=32
+    )
+    window = {"srcWin": [0, -32, 64, 96]}
+    copy = gdal.Translate(str(out), source, format="TILI", **window)
+    assert copy.ReadRaster() == gdal.Translate("", source, format="MEM", **window).ReadRaster()

@@ -256,3 +256,15 @@ def test_the_file_exists_for_one_who_asks_about_overviews(out, fails):
         dataset.GetRasterBand(1).Fill(99 if fails else 9)
     del dataset
     assert not out.exists() if fails else open_tili(out).ReadAsArray()[0].min() == 9
+
+
+@pytest.mark.parametrize("fourth", [gdal.GCI_Undefined, gdal.GCI_AlphaBand])
+def test_statistics_of_four_bands_that_exceed_the_memory(out, fourth):
+    pixels = np.concatenate([photo(1100, 1100), photo(1100, 1100)[:1]])
+    with cache_of(1 << 20):
+        driver = gdal.GetDriverByName("TILI")
+        dataset = driver.Create(str(out), 1100, 1100, 4, gdal.GDT_Byte, ["STATISTICS=YES"])
+        dataset.GetRasterBand(4).SetColorInterpretation(fourth)
+        dataset.WriteArray(pixels)
+        del dataset
+    np.testing.assert_array_equal(open_tili(out).ReadAsArray(), pixels)

@@ -59,6 +59,15 @@ def test_hidden_pixels_do_not_count(tmp_path, out, hider, tiled, options):
         assert_describes(band, plane, band.GetBand() == 4 or pixels[3] > 0)
 
 
+def test_a_mask_and_nodata_both_hide(out):
+    pixels, valid = photo()[0], np.tri(200, 300, dtype=np.uint8)
+    source = raster(pixels, nodata=int(pixels[199, 0]))
+    source.CreateMaskBand(gdal.GMF_PER_DATASET)
+    source.GetRasterBand(1).GetMaskBand().WriteArray(valid * 255)
+    written = write(out, source, STATISTICS="YES", BLOCKSIZE=64)
+    assert_describes(written.GetRasterBand(1), pixels, (valid > 0) & (pixels != pixels[199, 0]))
+
+
 @pytest.mark.parametrize("nodata", [None, 0])
 def test_what_a_sparse_source_leaves_out_counts(tmp_path, out, nodata):
     pixels = np.zeros((900, 1100), np.uint8)

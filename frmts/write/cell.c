@@ -116,17 +116,18 @@ void tili_find_visible(const tili_plan *plan, tili_cell cell, uint8_t *valid)
     memset(valid, 255, count);
     if (plan->has_mask)
         tili_exclude(tili_cell_samples(plan, cell, TILI_PART_MASK, 0), ZERO, valid);
-    if (plan->has_alpha && alpha.bytes == 1)
+    if (!plan->has_alpha || plan->alpha.role == TILI_ALPHA_IS_DATA)
+        return;
+    if (alpha.bytes == 1)
         apply_opacity(valid, alpha.data, count);
-    else if (plan->has_alpha)
+    else
         tili_exclude(alpha, ZERO, valid);
 }
 
-const uint8_t *tili_find_valid(const tili_plan *plan, tili_cell cell, uint32_t plane,
-                               unsigned channel, bool visible_only, uint8_t *valid)
+const uint8_t *tili_find_valid(const tili_plan *plan, tili_cell cell, tili_samples colour,
+                               const uint8_t *nodata, bool visible_only, uint8_t *valid)
 {
-    const tili_samples colour = tili_cell_samples(plan, cell, TILI_PART_IMAGE, channel);
-    const bool by_value = plan->has_nodata || colour.number == TILI_FLOAT,
+    const bool by_value = nodata || colour.number == TILI_FLOAT,
                by_sight = visible_only && (plan->has_alpha || plan->has_mask);
     const size_t count = tili_sample_count(colour);
     if (!by_value && !by_sight)
@@ -136,6 +137,6 @@ const uint8_t *tili_find_valid(const tili_plan *plan, tili_cell cell, uint32_t p
     else
         memset(valid, 255, count);
     if (by_value)
-        tili_exclude(colour, tili_nodata_of(plan, plane, channel), valid);
+        tili_exclude(colour, nodata, valid);
     return valid[0] == 255 && !memcmp(valid, valid + 1, count - 1) ? NULL : valid;
 }

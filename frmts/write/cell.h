@@ -43,7 +43,7 @@ void tili_find_visible(const tili_plan *plan, tili_cell cell, uint8_t *valid);
 
 /* Which samples of a colour count: the visible ones (all, unless `visible_only`) that are neither
  * nodata nor NaN. Returns `valid`, or NULL if all count in full. */
-const uint8_t *tili_find_valid(const tili_plan *plan, tili_cell cell, uint32_t plane,
-                               unsigned channel, bool visible_only, uint8_t *valid);
+const uint8_t *tili_find_valid(const tili_plan *plan, tili_cell cell, tili_samples colour,
+                               const uint8_t *nodata, bool visible_only, uint8_t *valid);
 
 #endif

@@ -140,7 +140,8 @@ static const uint8_t *find_kept(tili_cell_worker *worker, const tili_plan *plan,
 {
     const bool visible_only = !plan->keeps_hidden_colours && (plan->has_alpha || plan->has_mask);
     if (plan->levels[job->level].stored[TILI_PART_VALIDITY] || !plan->has_nodata)
-        return tili_find_valid(plan, job->cell, job->plane, channel, visible_only,
+        return tili_find_valid(plan, job->cell, samples_of(plan, job, TILI_PART_IMAGE, channel),
+                               tili_nodata_of(plan, job->plane, channel), visible_only,
                                worker->scratch.data);
     if (!visible_only)
         return NULL;

@@ -17,7 +17,8 @@ tili_planned_level *tili_add_level(tili_plan *plan, uint32_t width, uint32_t hei
     tili_planned_level *level = &plan->levels[plan->level_count++];
     *level = (tili_planned_level){.width = width, .height = height, .reduced = reduced};
     level->stored[TILI_PART_IMAGE] = true;
-    level->stored[TILI_PART_ALPHA] = plan->has_alpha && !plan->encoding.has_alpha;
+    level->stored[TILI_PART_ALPHA] = plan->has_alpha && !plan->encoding.has_alpha &&
+                                     plan->alpha.role != TILI_ALPHA_REPEATS_COLOUR;
     level->stored[TILI_PART_MASK] = plan->has_mask && !plan->mask_is_implied;
     level->stored[TILI_PART_VALIDITY] =
         plan->has_nodata && !tili_level_encoding(plan, plan->level_count - 1)->lossless;

@@ -36,6 +36,22 @@ typedef struct tili_planned_level
     const tili_coding *copied[TILI_PART_COUNT]; /* if the source gives this part's tiles as coded */
 } tili_planned_level;
 
+/* A band's colour can be changed after it has been stored. */
+typedef enum tili_alpha_role
+{
+    TILI_ALPHA_AS_STORED,
+    TILI_ALPHA_IS_DATA,       /* it hides nothing, and is reduced as a colour is */
+    TILI_ALPHA_REPEATS_COLOUR /* it is read, but stored only as that colour */
+} tili_alpha_role;
+
+typedef struct tili_alpha_use
+{
+    tili_alpha_role role;
+    const uint8_t *nodata; /* if it is data; may be NULL */
+    uint32_t plane;        /* these name the colour that it repeats */
+    unsigned channel;
+} tili_alpha_use;
+
 typedef struct tili_plan
 {
     /* Of the image part; its format includes an alpha channel, if it has one. */
@@ -54,6 +70,7 @@ typedef struct tili_plan
     uint32_t planes;
 
     bool has_alpha, has_mask;
+    tili_alpha_use alpha;
     const uint8_t *fill; /* what an empty tile holds: one sample per channel, plane by plane */
     bool has_nodata;
     const uint8_t

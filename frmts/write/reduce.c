@@ -83,6 +83,15 @@ static unsigned bits_of(const tili_plan *plan, unsigned level, tili_part part)
     return part == TILI_PART_IMAGE || format.bits < 8 * format.bytes ? plan->encoding.used_bits : 0;
 }
 
+static bool is_opacity(const tili_plan *plan, tili_part part, uint32_t plane, unsigned channel)
+{
+    const tili_alpha_use alpha = plan->alpha;
+    if (part == TILI_PART_ALPHA)
+        return alpha.role != TILI_ALPHA_IS_DATA;
+    return alpha.role == TILI_ALPHA_REPEATS_COLOUR && plane == alpha.plane &&
+           channel == alpha.channel;
+}
+
 static bool reduce_channel(tili_reducer *reducer, const tili_plan *plan, const tili_cell_job *job,
                            tili_cell slice, uint32_t row, tili_part part, unsigned channel,
                            tili_error *err)
@@ -100,14 +109,16 @@ static bool reduce_channel(tili_reducer *reducer, const tili_plan *plan, const t
         tili_resample_mask(&reduction);
         return true;
     }
-    if (part == TILI_PART_IMAGE && plan->resampling != TILI_NEAREST)
+    const bool is_alpha = is_opacity(plan, part, job->plane, channel);
+    if (!is_alpha && plan->resampling != TILI_NEAREST)
     {
+        reduction.nodata = part == TILI_PART_ALPHA ? plan->alpha.nodata
+                                                   : tili_nodata_of(plan, job->plane, channel);
         reduction.valid =
-            tili_find_valid(plan, slice, job->plane, channel, true, reducer->valid.data);
-        reduction.nodata = tili_nodata_of(plan, job->plane, channel);
+            tili_find_valid(plan, slice, reduction.in, reduction.nodata, true, reducer->valid.data);
     }
     /* Alpha is the share of a pixel that is covered. */
-    if (part == TILI_PART_ALPHA && (plan->resampling == TILI_MODE || plan->resampling == TILI_RMS))
+    if (is_alpha && (plan->resampling == TILI_MODE || plan->resampling == TILI_RMS))
         reduction.resampling = TILI_AVERAGE;
     return tili_resample(&reduction, &reducer->scratch, err);
 }

@@ -20,6 +20,7 @@ struct tili_updater
     uint32_t *grown;       /* the items whose last extent must reach the last tile */
     size_t grown_count;
     uint64_t tiles_end;
+    bool replaced_colours;
 
     tili_target targets[TILI_MAX_LEVELS][TILI_PART_COUNT]; /* of the write under way */
 };
@@ -255,7 +256,13 @@ static bool write_tiles(tili_updater *updater, const tili_plan *plan, const tili
     const tili_sink sink = {updater, &updater->store, is_new, record};
     const bool ok = tili_run_pipeline(plan, source, &sink, worker, err);
     updater->tiles_end = updater->store.end;
+    updater->replaced_colours = updater->replaced_colours || worker->replaced_colours;
     return ok;
+}
+
+bool tili_updater_replaced_colours(const tili_updater *updater)
+{
+    return updater->replaced_colours;
 }
 
 bool tili_updater_replace(tili_updater *updater, const tili_plan *plan, const uint32_t *images,

@@ -27,6 +27,9 @@ bool tili_check_updatable(const tili_plan *plan, unsigned level, tili_part part,
 bool tili_updater_replace(tili_updater *updater, const tili_plan *plan, const uint32_t *images,
                           const tili_source *source, tili_error *err);
 
+/* As tili_writer_replaced_colours. */
+bool tili_updater_replaced_colours(const tili_updater *updater);
+
 /* Makes new items of the stored parts. A level that does not store its image has that item in
  * `images`; the others get theirs there. */
 bool tili_updater_add(tili_updater *updater, const tili_plan *plan, uint32_t *images,

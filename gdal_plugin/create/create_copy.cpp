@@ -166,9 +166,7 @@ bool FileWriter::Write()
                  "lossy coding has replaced the colours under the %s, to keep the visible edge "
                  "clean; KEEP_HIDDEN_PIXELS=YES keeps them, and NO silences this",
                  m_plan.core.has_mask ? "mask" : "zeros of the alpha band");
-    if (m_request.beforeCommit)
-        m_request.beforeCommit();
-    return output.Commit();
+    return (!m_request.beforeCommit || m_request.beforeCommit()) && output.Commit();
 }
 
 // GDAL has left the target alone in this case, and we would replace it.

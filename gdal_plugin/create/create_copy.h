@@ -26,7 +26,8 @@ struct WriteRequest
     std::function<std::unique_ptr<RasterSource>(WritePlan &)> findCodedTiles{};
 
     // Optional. Called when the source has been read, before the file takes the target's place.
-    std::function<void()> beforeCommit{};
+    // False after an error.
+    std::function<bool()> beforeCommit{};
 };
 
 // The options of Create and CreateCopy. Nothing after an error.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "create/flushed_file.h"
 
+#include "io/output_file.h"
 #include "raster/dataset.h"
 
 namespace tili
@@ -50,6 +51,35 @@ void FlushedFile::Close()
     m_dataset.reset();
 }
 
+static std::optional<uint64_t> SizeOf(const std::string &path)
+{
+    VSIStatBufL status;
+    if (IsSequential(path) || VSIStatL(path.c_str(), &status) != 0)
+        return std::nullopt;
+    return status.st_size;
+}
+
+bool FlushedFile::HasOtherWriters()
+{
+    m_hasOtherWriters = m_hasOtherWriters || (m_size && SizeOf(m_path).value_or(*m_size) != m_size);
+    return m_hasOtherWriters;
+}
+
+bool FlushedFile::MakeWay()
+{
+    if (HasOtherWriters())
+        return Refuse("%s: another writer has changed the file during the flush; open it for "
+                      "update and repeat the changes",
+                      m_path.c_str());
+    Close();
+    return true;
+}
+
+void FlushedFile::NoteWritten()
+{
+    m_size = SizeOf(m_path);
+}
+
 bool FlushedFile::Transfer(GDALRWFlag direction, int band, tili_rect window, const Pixels &pixels)
 {
     if (!IsOpen())
@@ -76,8 +106,13 @@ bool FlushedFile::Write(int band, tili_rect window, const Pixels &from)
 bool FlushedFile::Commit()
 {
     // Closing replaces this file, so it need not outlast a power cut.
-    const CPLConfigOptionSetter unsynced("TILI_SYNC", "NO", true);
-    return StatusOf([&] { return m_dataset->FlushCache(false); }) == CE_None;
+    const CPLConfigOptionSetter unsynced("TILI_SYNC", m_hasOtherWriters ? "YES" : "NO", true);
+    const bool ok = StatusOf([&] { return m_dataset->FlushCache(false); }) == CE_None;
+    const auto &own = static_cast<const Dataset &>(*m_dataset);
+    m_hasOtherWriters = m_hasOtherWriters || own.HasMetOtherWriters();
+    if (const uint64_t end = own.Source().Heif().commit.end)
+        m_size = end;
+    return ok;
 }
 
 std::unique_ptr<RasterSource> FlushedFile::LendTiles(GDALDataset &source, WritePlan &plan) const

@@ -20,6 +20,13 @@ class FlushedFile
 
     bool IsOpen() const { return m_dataset != nullptr; }
 
+    // Before and after the file is written anew. The first is refused if that would undo a commit.
+    bool MakeWay();
+    void NoteWritten();
+
+    // Whether another handle has committed since then.
+    bool HasOtherWriters();
+
     bool Read(int band, tili_rect window, const Pixels &into);
 
     // Whole tiles are written, and then committed.
@@ -35,6 +42,8 @@ class FlushedFile
 
     std::string m_path;
     GDALDatasetUniquePtr m_dataset;
+    std::optional<uint64_t> m_size; // as we left it; every commit appends
+    bool m_hasOtherWriters = false;
 };
 
 } // namespace tili

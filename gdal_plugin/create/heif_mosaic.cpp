@@ -100,6 +100,7 @@ class HeifMosaic final : public CodedSource
 
     tili_rect Place(const Piece &piece, unsigned level) const;
     bool IsOneWholeFile() const;
+    bool GapsAreBlank() const;
     bool HasPlannedBands(const Container &file) const;
     bool FitsLevel(const Piece &piece, Container &file, unsigned level, Size &size) const;
     std::vector<Size> Survey(unsigned levels);
@@ -243,6 +244,19 @@ static bool HaveSameBounds(const Storage *a, const Storage *b)
     return bounds(a) == bounds(b);
 }
 
+// Between its pieces a VRT has each band's nodata, but the alpha of a blank tile is 0.
+bool HeifMosaic::GapsAreBlank() const
+{
+    int hasNodata = FALSE;
+    const int alpha = Plan().alphaBand;
+    if (!alpha || Input().GetRasterBand(alpha)->GetNoDataValue(&hasNodata) == 0 || !hasNodata)
+        return true;
+    uint64_t covered = 0;
+    for (const Piece &piece : m_pieces)
+        covered += uint64_t{piece.from.width} * piece.from.height;
+    return covered == static_cast<uint64_t>(Input().GetRasterXSize()) * Input().GetRasterYSize();
+}
+
 bool HeifMosaic::HasPlannedBands(const Container &file) const
 {
     const WritePlan &plan = Plan();
@@ -315,6 +329,8 @@ bool HeifMosaic::FitsLevel(const Piece &piece, Container &file, unsigned level, 
 std::vector<Size> HeifMosaic::Survey(unsigned levels)
 {
     std::vector<Size> sizes;
+    if (!GapsAreBlank())
+        return sizes;
     while (sizes.size() < levels && LiesOnTileBoundaries(static_cast<unsigned>(sizes.size())))
         sizes.emplace_back();
     for (auto &parts : m_alike)

@@ -12,7 +12,7 @@ namespace tili
 
 StagedBand::StagedBand(StagedDataset &dataset, int number, GDALDataType type, int blockWidth,
                        int blockHeight)
-    : GDALPamRasterBand(/* bForceCachedIO */ FALSE), m_dataset(dataset)
+    : PamBand(/* bForceCachedIO */ FALSE), m_dataset(dataset)
 {
     poDS = &dataset;
     nBand = number;
@@ -48,7 +48,7 @@ CPLErr StagedBand::SetColorInterpretation(GDALColorInterp colour)
 // A refused palette is kept, so that no file appears without it if the error is ignored.
 CPLErr StagedBand::SetColorTable(GDALColorTable *palette)
 {
-    return ErrorUnless(GDALPamRasterBand::SetColorTable(palette) == CE_None &&
+    return ErrorUnless(PamBand::SetColorTable(palette) == CE_None &&
                        Guarded(false, [&] { return m_dataset.CheckBands(); }));
 }
 
@@ -64,12 +64,16 @@ int StagedBand::GetMaskFlags()
 {
     if (nBand == 0)
         return GMF_ALL_VALID;
-    return m_dataset.Mask() ? GMF_PER_DATASET : GDALPamRasterBand::GetMaskFlags();
+    return GetMaskBand() == m_dataset.Mask() ? GMF_PER_DATASET : nMaskFlags;
 }
 
 GDALRasterBand *StagedBand::GetMaskBand()
 {
-    return nBand && m_dataset.Mask() ? m_dataset.Mask() : GDALPamRasterBand::GetMaskBand();
+    if (nBand && m_dataset.Mask())
+        return m_dataset.Mask();
+    // GDAL's look at the last band's colour is not a caller's.
+    const RaisedFlag reading = m_dataset.ReadItself();
+    return nBand ? DerivedMask() : GDALPamRasterBand::GetMaskBand();
 }
 
 CPLErr StagedBand::CreateMaskBand(int flags)

@@ -3,6 +3,7 @@
 #ifndef TILI_PLUGIN_CREATE_STAGED_BAND_H
 #define TILI_PLUGIN_CREATE_STAGED_BAND_H
 
+#include "common/pam_band.h"
 #include "encode/block_stage.h"
 #include "encode/write_check.h"
 
@@ -15,7 +16,7 @@ class StagedDataset;
 
 // Its pixels go straight to the stage. In GDAL's cache any thread could push them out, and a race
 // there loses writes.
-class StagedBand final : public GDALPamRasterBand
+class StagedBand final : public PamBand
 {
   public:
     using Positions = std::set<BlockStage::Position>;

@@ -66,11 +66,12 @@ void StagedDataset::AddBands(int count, GDALDataType type)
 std::optional<std::string> StagedDataset::FindObstacle()
 {
     const MutedErrors muted;
-    const RaisedFlag reading(m_isReadingItself);
+    const RaisedFlag reading = ReadItself();
     WritePlan plan;
     if (!PlanWrite(*this, m_options, DimensionsOf(*this), plan))
         return CPLGetLastErrorMsg();
     m_encoding = plan.core.encoding;
+    m_storesDerivedMask = plan.core.levels[0].stored[TILI_PART_MASK] && !m_mask;
     return std::nullopt;
 }
 

@@ -4,7 +4,8 @@
 //
 // Each flush leaves a file with all pixels so far. To write all of it each time would take
 // quadratic time, so frequent flushes make a draft without overviews and add tiles to that.
-// Closing copies the draft's tiles into the finished file.
+// Closing copies the draft's tiles into the finished file. Once another writer has changed the
+// file, it is only updated.
 #ifndef TILI_PLUGIN_CREATE_STAGED_DATASET_H
 #define TILI_PLUGIN_CREATE_STAGED_DATASET_H
 
@@ -19,6 +20,25 @@ namespace tili
 
 GDALDataset *Create(const char *path, int width, int height, int bandCount, GDALDataType type,
                     StringList optionList);
+
+// Sets a flag while it lives.
+class RaisedFlag
+{
+  public:
+    explicit RaisedFlag(bool &flag, bool value = true)
+        : m_flag(flag), m_before(std::exchange(flag, value))
+    {
+    }
+
+    ~RaisedFlag() { m_flag = m_before; }
+
+    RaisedFlag(const RaisedFlag &) = delete;
+    RaisedFlag &operator=(const RaisedFlag &) = delete;
+
+  private:
+    bool &m_flag;
+    bool m_before;
+};
 
 class StagedDataset final : public LayerHolder
 {
@@ -48,6 +68,8 @@ class StagedDataset final : public LayerHolder
 
     // To plan or to write the file.
     bool IsReadingItself() const { return m_isReadingItself; }
+
+    RaisedFlag ReadItself() { return RaisedFlag(m_isReadingItself); }
 
     bool ReleasesWhatIsRead() const { return m_releasesWhatIsRead; }
 
@@ -82,6 +104,7 @@ class StagedDataset final : public LayerHolder
     void MarkSaved();
     bool AddToDraft();
     bool Rewrite(State state, bool copiesTiles, bool closing);
+    bool SaveAsUpdate(bool isCodedAlike, bool isDescribedAnew, bool closing);
     bool Save(bool closing);
 
     std::string m_path;
@@ -91,6 +114,7 @@ class StagedDataset final : public LayerHolder
     BlockStage m_stage;
     std::unique_ptr<StagedBand> m_mask;
     bool m_hasBegun = false, m_bandsFit = false, m_holdsPlace = false;
+    bool m_storesDerivedMask = false; // of NODATA_VALUES, which lossy coding would blur
     bool m_isReadingItself = false, m_releasesWhatIsRead = false;
 
     FlushedFile m_target;
@@ -98,25 +122,6 @@ class StagedDataset final : public LayerHolder
     std::string m_targetInputs; // CodingInputs of its tiles; empty if they are in doubt
     bool m_wasComplete = false;
     std::set<std::string> m_warnings; // that a flush has given
-};
-
-// Sets a flag while it lives.
-class RaisedFlag
-{
-  public:
-    explicit RaisedFlag(bool &flag, bool value = true)
-        : m_flag(flag), m_before(std::exchange(flag, value))
-    {
-    }
-
-    ~RaisedFlag() { m_flag = m_before; }
-
-    RaisedFlag(const RaisedFlag &) = delete;
-    RaisedFlag &operator=(const RaisedFlag &) = delete;
-
-  private:
-    bool &m_flag;
-    bool m_before;
 };
 
 } // namespace tili

@@ -175,7 +175,7 @@ bool StagedDataset::Rewrite(State state, bool copiesTiles, bool closing)
         request.findCodedTiles = [this](WritePlan &plan)
         { return m_target.LendTiles(*this, plan); };
     const bool wasOpen = m_target.IsOpen();
-    request.beforeCommit = [this] { m_target.Close(); };
+    request.beforeCommit = [this] { return m_target.MakeWay(); };
 
     // The scratch file shrinks as the target grows, if each block is read just once.
     const bool readsOnce = !m_options.grid.Reprojects() && !GetMetadataItem("NODATA_VALUES") &&
@@ -191,8 +191,31 @@ bool StagedDataset::Rewrite(State state, bool copiesTiles, bool closing)
     {
         m_state = state;
         m_holdsPlace = false;
+        m_target.NoteWritten();
     }
     return (!reopens || m_target.Open(m_options.threads)) && isWritten;
+}
+
+// Writing the file anew would undo what the other writer has saved.
+bool StagedDataset::SaveAsUpdate(bool isCodedAlike, bool isDescribedAnew, bool closing)
+{
+    if (isCodedAlike && !AddToDraft())
+        return false;
+    if (isCodedAlike)
+    {
+        MarkSaved();
+        m_targetInputs = CodingInputs();
+    }
+    if (closing && m_state == State::Draft)
+        CPLError(CE_Warning, CPLE_AppDefined,
+                 "%s has no overviews, since another writer changed it before it was complete; "
+                 "add them with gdaladdo",
+                 GetDescription());
+    return (isCodedAlike && !isDescribedAnew) ||
+           Refuse("%s: another writer has changed the file, so this handle from Create cannot save "
+                  "%s; open the file for update and repeat them",
+                  GetDescription(),
+                  isCodedAlike ? "its changes to metadata and layers" : "its changes");
 }
 
 bool StagedDataset::Save(bool closing)
@@ -213,11 +236,19 @@ bool StagedDataset::Save(bool closing)
     if (!CheckBands())
         return false;
 
-    const RaisedFlag reading(m_isReadingItself);
+    const RaisedFlag reading = ReadItself();
     const FreshMessages messages(m_warnings);
+    // GDAL has made this mask of the pixels as they were.
+    if (GetMetadataItem("NODATA_VALUES"))
+        for (GDALRasterBand *band : GetBands())
+            band->GetMaskBand()->FlushCache(false);
     const std::string inputs = CodingInputs();
-    // After a failure, the target's tiles are in doubt.
-    const bool isCodedAlike = std::exchange(m_targetInputs, "") == inputs && m_target.IsOpen();
+    // After a failure, the target's tiles are in doubt. Adding tiles would leave a derived mask
+    // behind.
+    const bool isCodedAlike =
+        std::exchange(m_targetInputs, "") == inputs && m_target.IsOpen() && !m_storesDerivedMask;
+    if (m_target.HasOtherWriters())
+        return SaveAsUpdate(isCodedAlike, isDescribedAnew, closing);
     const bool finishes = closing || !m_target.IsOpen() || FinishingPays(blocks);
     // A finished file becomes a draft with the tiles that it has.
     if (isCodedAlike && m_state == State::Finished && !finishes &&

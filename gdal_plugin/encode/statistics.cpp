@@ -105,7 +105,8 @@ class StatisticsSource::Tally
             GDALCopyWords(sample.data(), m_type, 0, &m_nodata, GDT_Float64, 0, 1);
         if (m_type == GDT_Byte && m_format.number == TILI_SIGNED && m_nodata > INT8_MAX)
             m_nodata -= 256;
-        if (!hasNodata && !(band.GetMaskFlags() & GMF_ALL_VALID) &&
+        const int flags = band.GetMaskFlags();
+        if (flags != GMF_ALL_VALID && flags != GMF_NODATA &&
             band.GetColorInterpretation() != GCI_AlphaBand)
             mask = band.GetMaskBand();
     }

@@ -224,7 +224,7 @@ int Band::GetMaskFlags()
 {
     if (Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); }))
         return mask->GetRasterCount() == 1 ? GMF_PER_DATASET : 0;
-    GDALPamRasterBand::GetMaskBand();
+    DerivedMask();
     return nMaskFlags;
 }
 
@@ -233,7 +233,7 @@ GDALRasterBand *Band::GetMaskBand()
     if (Level *mask = Guarded<Level *>(nullptr, [&] { return m_level.Mask(); }))
         return mask->GetRasterBand(
             mask->GetRasterCount() == 1 ? 1 : static_cast<int>(m_slot.plane) + 1);
-    NodataMask *own = dynamic_cast<GDALNoDataMaskBand *>(GDALPamRasterBand::GetMaskBand())
+    NodataMask *own = dynamic_cast<GDALNoDataMaskBand *>(DerivedMask())
                           ? Guarded<NodataMask *>(nullptr, [&] { return OwnNodataMask(); })
                           : nullptr;
     return own ? own : &MaskOfGdal();
@@ -253,10 +253,25 @@ NodataMask *Band::OwnNodataMask()
 
 GDALRasterBand &Band::MaskOfGdal()
 {
-    GDALRasterBand *made = GDALPamRasterBand::GetMaskBand();
+    GDALRasterBand *made = DerivedMask();
     if (nMaskFlags & GMF_NODATA)
         m_level.NoteMaskUse();
     return *made;
+}
+
+// GDAL takes an empty block for nodata, or else for zeros. Blank tiles keep their first value when
+// nodata changes.
+bool Band::BlankIsEmpty()
+{
+    const tili_image &image = *Image();
+    const size_t bytes = image.format.bytes;
+    std::array<uint8_t, 16> empty{}, blank{};
+    GetNodataSample(*this, eDataType, empty.data());
+    if (image.fill)
+        std::copy_n(image.fill +
+                        (size_t{m_slot.plane} * image.format.channels + m_slot.channel) * bytes,
+                    bytes, blank.begin());
+    return blank == empty;
 }
 
 int Band::IGetDataCoverageStatus(int x, int y, int width, int height, int stopAt, double *percent)
@@ -267,7 +282,10 @@ int Band::IGetDataCoverageStatus(int x, int y, int width, int height, int stopAt
     std::array<uint64_t, 3> pixels{};
     tili_error err{};
     const Dataset &root = m_level.Root();
-    if (width == 0 || height == 0 || (root.HasUnsavedPixels() && !root.IsCommitting()) ||
+    // A commit knows the value of blank tiles.
+    if (width == 0 || height == 0 ||
+        (!root.IsCommitting() &&
+         (root.HasUnsavedPixels() || (Image()->may_have_gaps && !BlankIsEmpty()))) ||
         !tili_count_states(Image(), m_slot.plane, WindowOf(x, y, width, height), stopMask,
                            pixels.data(), &err))
         return GDALPamRasterBand::IGetDataCoverageStatus(x, y, width, height, stopAt, percent);

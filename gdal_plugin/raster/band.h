@@ -3,13 +3,14 @@
 #ifndef TILI_PLUGIN_RASTER_BAND_H
 #define TILI_PLUGIN_RASTER_BAND_H
 
+#include "common/pam_band.h"
 #include "raster/dataset.h"
 #include "raster/nodata_mask.h"
 
 namespace tili
 {
 
-class Band : public GDALPamRasterBand
+class Band : public PamBand
 {
   public:
     Band(Level &level, int number, const Slot &slot);
@@ -59,6 +60,7 @@ class Band : public GDALPamRasterBand
 
   private:
     bool DropCachedBlocks(tili_rect window);
+    bool BlankIsEmpty();
     const char *BlockPosition(const char *name);
 
     Level &m_level;

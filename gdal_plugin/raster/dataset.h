@@ -66,6 +66,10 @@ class Dataset final : public Level
     // Shows another state of the file. `savedLayers`: it has this handle's edits of the layers.
     void Follow(Container::State state, bool savedLayers);
 
+    void NoteOtherWriter() { m_hasMetOtherWriters = true; }
+
+    bool HasMetOtherWriters() const { return m_hasMetOtherWriters; }
+
     // Runs setters that bring the dataset up to date with its file, and so are no edits.
     void Adopt(const std::function<void()> &setters);
 
@@ -120,7 +124,7 @@ class Dataset final : public Level
     std::unique_ptr<Updater> m_updater;
     bool m_hasGeoreferencing = false, m_isLoadingGeoreferencing = false, m_lacksOwnCrs = false;
     tili_rect m_halfWritten{};
-    bool m_hasUnsavedPixels = false, m_hasRead = false;
+    bool m_hasUnsavedPixels = false, m_hasRead = false, m_hasMetOtherWriters = false;
 };
 
 } // namespace tili

@@ -40,8 +40,9 @@ tili_coverage ChangeSource::Coverage(unsigned level, uint32_t plane, tili_rect w
     { return AnyIn(changes.second, tiles, [](const auto &position) { return position; }); };
     // Alpha and a mask decide which pixels of every plane count in an overview.
     const auto own = m_changes.find({TILI_PART_IMAGE, plane});
+    const bool coloursHide = core.mask_is_implied || core.alpha.role == TILI_ALPHA_REPEATS_COLOUR;
     const auto hiding =
-        core.mask_is_implied ? m_changes.begin() : m_changes.lower_bound({TILI_PART_ALPHA, 0});
+        coloursHide ? m_changes.begin() : m_changes.lower_bound({TILI_PART_ALPHA, 0});
     if ((own != m_changes.end() && hasAny(*own)) || std::any_of(hiding, m_changes.end(), hasAny))
         return TILI_COVERS_SOME;
     return m_coversAllData ? RasterSource::Coverage(level, plane, window) : TILI_COVERS_NONE;

@@ -69,6 +69,7 @@ bool Commit::FollowOtherWriters()
             [&]
             { MergeMetadata(*m_dataset.Pristine(m_saved), *m_dataset.Pristine(now), m_dataset); });
     m_saved = now;
+    m_dataset.NoteOtherWriter();
     m_dataset.Follow(now, false);
     return true;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "update/file_plan.h"
 
+#include "common/nodata.h"
 #include "encode/plan_levels.h"
 #include "raster/band.h"
 
@@ -68,6 +69,38 @@ void FilePlan::PlaceBands()
     core.has_mask = core.mask_is_implied || m_file.Image(0, TILI_PART_MASK);
 }
 
+// The last alpha band counts, as in a new file. The planes of an exact cube may each have their
+// own.
+int AlphaBandOf(Dataset &dataset)
+{
+    const Storage storage = StorageOf(dataset.Source());
+    const int count = dataset.GetRasterCount();
+    const bool isCube = dataset.Source().Image()->planes > 1 && !storage.bandsAsDimension;
+    for (int number = count; number >= 1 && count > 1; number--)
+        if (Band &band = dataset.BandAt(number); band.GetColorInterpretation() == GCI_AlphaBand)
+            return isCube && band.Where().part != TILI_PART_ALPHA ? 0 : number;
+    return 0;
+}
+
+void FilePlan::FollowColours()
+{
+    const int now = AlphaBandOf(m_dataset);
+    if (now == alphaBand)
+        return;
+    core.keeps_hidden_colours = true;
+    if (alphaBand)
+    {
+        const bool hasNodata =
+            GetNodataSample(m_dataset.BandAt(alphaBand), type, m_alphaNodata.data());
+        core.alpha = {TILI_ALPHA_IS_DATA, hasNodata ? m_alphaNodata.data() : nullptr, 0, 0};
+        return;
+    }
+    const Slot &slot = m_dataset.BandAt(now).Where();
+    core.alpha = {TILI_ALPHA_REPEATS_COLOUR, nullptr, slot.plane, slot.channel};
+    core.has_alpha = true;
+    alphaBand = now;
+}
+
 FilePlan::FilePlan(Dataset &dataset, const Storage &settings, unsigned threads)
     : m_dataset(dataset), m_file(dataset.Source())
 {
@@ -82,6 +115,7 @@ FilePlan::FilePlan(Dataset &dataset, const Storage &settings, unsigned threads)
 
     core.complex_integer = settings.complexInteger;
     core.keeps_hidden_colours = settings.keepsHiddenColours;
+    FollowColours();
     core.sparse = settings.sparse;
     core.resampling = HasPalette(dataset) && !KeepsValues(settings.resampling)
                           ? TILI_NEAREST

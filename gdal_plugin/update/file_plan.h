@@ -12,6 +12,9 @@ namespace tili
 // The file's own, or what can be assumed of another writer's.
 Storage StorageOf(const Container &file);
 
+// The band that hides the others, by its colour as it is now; or 0.
+int AlphaBandOf(Dataset &dataset);
+
 class FilePlan : public WritePlan
 {
   public:
@@ -42,11 +45,13 @@ class FilePlan : public WritePlan
   private:
     void DescribeEncodings(const Storage &settings);
     void PlaceBands();
+    void FollowColours();
     void TakeLayout(unsigned index);
 
     Dataset &m_dataset;
     const Container &m_file;
     std::vector<uint8_t> m_nodata;
+    std::array<uint8_t, 16> m_alphaNodata{};
 };
 
 } // namespace tili

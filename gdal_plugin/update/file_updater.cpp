@@ -2,11 +2,13 @@
 #include "update/file_updater.h"
 
 #include "common/nodata.h"
+#include "common/redact.h"
 #include "metadata/describe.h"
 #include "update/change_source.h"
 #include "update/overviews.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace tili
 {
@@ -64,10 +66,10 @@ bool FileUpdater::InOneCommit(const std::function<bool(Commit &)> &steps, bool s
 }
 
 // All metadata that decides which pixels an overview draws on.
-static std::string OverviewInputs(GDALDataset &dataset, tili_resampling resampling)
+static std::string OverviewInputs(Dataset &dataset, tili_resampling resampling)
 {
-    const char *values = dataset.GetMetadataItem("NODATA_VALUES");
-    std::string inputs = values ? values : "";
+    const char *values = dataset.GetMetadataItem("NODATA_VALUES", "");
+    std::string inputs = std::to_string(AlphaBandOf(dataset)) + "," + (values ? values : "");
     for (GDALRasterBand *band : dataset.GetBands())
         inputs += "," + NodataText(*band).value_or("");
     return inputs + (HasPalette(dataset) && !KeepsValues(resampling) ? ",palette" : "");
@@ -123,14 +125,21 @@ bool FileUpdater::WriteChanges(Commit &commit, unsigned index, const ChangedTile
         m_dataset.LevelAt(level).GetRasterBand(1)->GetMaskBand()->FlushCache(false);
     ChangeSource source(m_dataset, plan, changes);
     const tili_source callbacks = source.ChangeCallbacks();
-    return plan.CheckUpdatable(commit.Error()) &&
-           tili_updater_replace(commit.Step(), &core, plan.images.data(), &callbacks,
-                                commit.Error());
+    if (!plan.CheckUpdatable(commit.Error()) ||
+        !tili_updater_replace(commit.Step(), &core, plan.images.data(), &callbacks, commit.Error()))
+        return false;
+    if (tili_updater_replaced_colours(commit.Step()) && !std::exchange(m_hasWarnedOfColours, true))
+        CPLError(
+            CE_Warning, CPLE_AppDefined,
+            "%s: lossy coding has replaced the colours under the %s, to keep the visible edge "
+            "clean; write colours together with it, or make the file with KEEP_HIDDEN_PIXELS=YES",
+            Redacted(m_file.Path()).c_str(), core.has_mask ? "mask" : "zeros of the alpha band");
+    return true;
 }
 
 bool FileUpdater::RemakeOverviews(Commit &commit, Storage &storage)
 {
-    CPLDebug(DRIVER_NAME, "the overviews are made anew, for a new mask, nodata or palette");
+    CPLDebug(DRIVER_NAME, "the overviews are made anew, for a new mask, alpha, nodata or palette");
     if (!commit.ShowSteps())
         return false;
     FilePlan plan(m_dataset, storage, m_threads);

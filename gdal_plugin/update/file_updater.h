@@ -44,7 +44,7 @@ class FileUpdater final : public Updater
     const Container &m_file;
     unsigned m_threads;
     StagedEdits m_edits;
-    bool m_takesPixels = false, m_isCommitting = false;
+    bool m_takesPixels = false, m_isCommitting = false, m_hasWarnedOfColours = false;
 };
 
 } // namespace tili
