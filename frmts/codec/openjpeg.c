@@ -313,6 +313,9 @@ static bool encode_ht(void *state, const tili_encoding *encoding, const tili_pic
     if (!encoding->lossless)
         settings.step = (float)ldexp(FINER * tili_quality_step(encoding) * step_scale(picture),
                                      -(int)picture->format.bits);
+    /* Each decomposition halves the step of the mean. With few of them, flat areas would turn grey.
+     */
+    settings.step = TILI_MIN(settings.step, ldexpf(1, (int)settings.decompositions - 3));
     return tili_openjph_encode(picture, settings, out, err);
 }
 
