@@ -8,6 +8,7 @@ build=$(realpath -m "${TILI_BUILD:-build}")
 work=$build/sanitized
 python=$build/venv/bin/python3
 targets=(dataset metadata regions unci tiles boxes zstd commits)
+export TILI_FUZZ_SECONDS=${TILI_FUZZ_SECONDS:-8}
 export CC=clang CXX=clang++ UBSAN_OPTIONS=print_stacktrace=1
 # Before Clang 17, the leak check may misjudge a block of thread-local data by its address, and crash.
 export ASAN_OPTIONS=intercept_tls_get_addr=0
@@ -57,7 +58,7 @@ suite() {
 fuzz_one() {
     local name=$1
     mkdir -p "$work/corpus/$name" "$work/findings"
-    nice "$work/fuzz_$name" -max_total_time="${TILI_FUZZ_SECONDS:-8}" -seed="${TILI_FUZZ_SEED:-1}" \
+    nice "$work/fuzz_$name" -max_total_time="$TILI_FUZZ_SECONDS" -seed="${TILI_FUZZ_SEED:-1}" \
         -max_len=49152 -timeout=60 -malloc_limit_mb=512 -entropic_scale_per_exec_time=1 \
         -dict=autotest/fuzz/words.dict -artifact_prefix="$work/findings/$name-" \
         "$work/corpus/$name" "$work/seeds/$name" >"$work/$name.log" 2>&1 ||
@@ -68,7 +69,7 @@ fuzz_one() {
 fuzz() {
     [ -d "$work/tests" ] || suite
     compile autotest/fuzz "$work" || return
-    "$python" autotest/fuzz/seeds.py "$work/tests" "$work/seeds" || return
+    "$python" autotest/fuzz/seeds.py "$work/tests" "$work/seeds" "$TILI_FUZZ_SECONDS" || return
     export -f fuzz_one
     printf '%s\n' "${targets[@]}" | work=$work xargs -P "$(nproc)" -I{} bash -c 'fuzz_one {}'
 }

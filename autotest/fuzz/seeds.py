@@ -16,6 +16,9 @@ from support import boxes, zstd_decoder  # noqa: E402
 MAX_SIZE = 48_000
 # Enough to keep the cases of a parametrised test, but not each of a thousand cuts of one file.
 MAX_PER_TEST = 40
+# libFuzzer runs every seed before it looks at the clock, and these targets run few in a second.
+SLOW_TARGETS = ["dataset", "metadata"]
+SLOW_SEEDS_PER_SECOND = 30
 
 # A file is a seed for a target if it holds one of these.
 MARKS = {
@@ -48,6 +51,12 @@ def collect(tests: Path, seeds: Path) -> Counter[str]:
     return per_target
 
 
+def thin_out(seeds: Path, count: int) -> None:
+    """Seeds are named by their hash, so those that stay are a fair sample."""
+    for path in sorted(seeds.iterdir())[count:]:
+        path.unlink()
+
+
 def without_frames(tile: bytes, config: bytes) -> bytes:
     """The same tile with each stream in its plain form, where a mutation can reach it."""
     reader = zstd_decoder.Tile(tile, set())
@@ -76,12 +85,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tests", type=Path, help="the folder given to pytest as --basetemp")
     parser.add_argument("seeds", type=Path)
+    parser.add_argument("seconds", type=int, help="how long each target is to run")
     arguments = parser.parse_args()
     counts = collect(arguments.tests, arguments.seeds)
     collect_zstd(arguments.seeds / "zstd")
     print("Seeds:", dict(counts))
     if missing := set(MARKS) - set(counts):
         parser.error(f"the tests left no seeds for {sorted(missing)}")
+    for target in SLOW_TARGETS:
+        thin_out(arguments.seeds / target, SLOW_SEEDS_PER_SECOND * arguments.seconds)
 
 
 if __name__ == "__main__":
