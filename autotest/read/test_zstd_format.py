@@ -30,6 +30,14 @@ def sparse_changes():
     return pixels.astype(np.uint8)
 
 
+def few_levels():
+    return jitter(40) + hills() // 64 - 25
+
+
+def few_ratios():
+    return few_levels() / (few_levels() + 77)
+
+
 def bands_alike():
     return np.stack([hills() // 16 + jitter(40) + jitter(3, seed=band) for band in (1, 2, 3, 4)])
 
@@ -48,6 +56,9 @@ RECIPES = {
     "bounded_float": recipe(lambda: with_voids(hills() / 7, np.nan), MAX_Z_ERROR=0.1),
     "bounded_signed": recipe(lambda: (hills(SMALL) - 99).astype("i2"), 0, MAX_Z_ERROR=2),
     "bounded_unsigned": recipe(lambda: (hills() % 256).astype("u1"), MAX_Z_ERROR=6),
+    "indexed": recipe(lambda: with_voids(few_ratios().astype("f4"), np.nan, -0.0)),
+    "indexed_wide": recipe(few_ratios),
+    "indexed_signed": recipe(lambda: with_voids((few_levels() * 257).astype("i2"), 1), 1),
     "changes": recipe(sparse_changes, EFFORT=1),
     "modelled": recipe(lambda: with_voids(patches() // 60 * 9, 3, 4).astype("u1"), EFFORT=9),
     "listed": recipe(lambda: np.tile(any_bits("u2", (5, 12)), (14, 7))),
@@ -58,6 +69,7 @@ MODES = {
     *["1 parts", "2 parts", "repeated edges", "common holes", "listed holes"],
     *["divided f", "multiplied f", "multiplied i", "multiplied u", "shifted", "unshifted"],
     *(f"words {kind}" for kind in ("u1", "u2", "u4", "u8", "i2", "i4", "i8", "f4", "f8")),
+    *(f"indexed {kind}" for kind in ("i2", "f4", "f8")),
     *["listed", "predicted", "changes", "modelled", "empty blocks", "coded blocks", "escapes"],
     *["plain groups", "quiet pixels", "other pixels"],
     *(f"taps in image {image}" for image in range(3)),

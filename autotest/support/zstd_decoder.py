@@ -122,7 +122,7 @@ class Tile:
             holes = self.image(holes)
             common, listed = self.fields.uint(8 * dtype.itemsize), self.fields.stream().rest()
             self.modes.add("listed holes" if listed else "common holes")
-        samples = self.scaled(dtype, holes) if flags & 1 else self.words(dtype, holes)
+        samples = {0: self.words, 1: self.scaled, 4: self.indexed}[flags & ~2](dtype, holes)
         raw = samples.view(f"u{dtype.itemsize}")
         raw[holes == 1], raw[holes == 2] = common, np.frombuffer(listed, bits)
         return samples
@@ -132,6 +132,15 @@ class Tile:
         self.modes.add(f"{'multiplied' if divisor == 1 else 'divided'} {dtype.kind}")
         values = np.clip(signed(self.image(holes)) * multiplier / divisor, low, high)
         return (values.astype(np.float32) if dtype == np.float16 else values).astype(dtype)
+
+    def indexed(self, dtype: np.dtype, holes: np.ndarray) -> np.ndarray:
+        count = self.fields.varint()
+        self.modes.add(f"indexed {dtype.kind}{dtype.itemsize}")
+        table = self.fields.numbers(count).astype(np.uint64)
+        if dtype.itemsize == 8:
+            table = table << np.uint64(32) | self.fields.numbers(count).astype(np.uint64)
+        places = np.minimum(self.image(holes), count - 1)
+        return table[places].astype(f"u{dtype.itemsize}").view(dtype)
 
     def words(self, dtype: np.dtype, holes: np.ndarray) -> np.ndarray:
         size, result = min(8 * dtype.itemsize, 32), np.zeros(self.shape, np.uint64)

@@ -59,6 +59,41 @@ def test_extremes_among_ordinary_values_come_back(out, dtype, effort):
     assert_same_bits(zstd(out, pixels, EFFORT=effort).ReadAsArray(), pixels)
 
 
+@pytest.mark.parametrize("effort", [1, 3, 9])
+@pytest.mark.parametrize("dtype", INTEGERS + FLOATS)
+def test_values_from_a_small_set_come_back(out, dtype, effort):
+    values = np.concatenate([np.sort(any_bits(dtype, (40,))), np.array(extremes(dtype), dtype)])
+    pixels = values[(hills((2, *SHAPE)) // 30 + jitter(5, (2, *SHAPE))) % len(values)]
+    dataset = zstd(out, raster(with_voids(pixels, 7), 7), EFFORT=effort)
+    assert_same_bits(dataset.ReadAsArray(), with_voids(pixels, 7))
+
+
+def ratio_of_bands(dtype):
+    red, green, _ = photo(300, 256).astype(dtype) // 4 + jitter(4, (3, 256, 300)).astype(dtype)
+    return (green - red) / (green + red + 1)
+
+
+DERIVED = {
+    "ratio": lambda: ratio_of_bands("f4"),
+    "wide ratio": lambda: ratio_of_bands("f8"),
+    "decibels": lambda: np.log10(hills((256, 300)) + 1, dtype="f4"),
+    "stretched": lambda: (hills((256, 300)) % 256 * 257).astype("u2"),
+    "nearest": lambda: (jitter(2**22, (180, 210)) / 7).astype("f4")[
+        np.ix_(*np.indices((2, 256))[1] * 7 // 10)
+    ],
+}
+
+
+@pytest.mark.parametrize("name", DERIVED)
+def test_derived_rasters_are_smaller_than_any_cog(tmp_path, out, name):
+    source, cog = raster(DERIVED[name]()), tmp_path / "cog.tif"
+    zstd(out, source, BLOCKSIZE=512)
+    for predictor in "NO", "YES":
+        options = ["COMPRESS=ZSTD", f"PREDICTOR={predictor}"]
+        gdal.Translate(str(cog), source, format="COG", creationOptions=options)
+        assert out.stat().st_size < cog.stat().st_size
+
+
 @pytest.mark.parametrize(("data_type", "part"), [(gdal.GDT_CInt16, "i2"), (gdal.GDT_CInt32, "i4")])
 def test_complex_integers_come_back(out, data_type, part):
     source = pairs(any_bits(part), -hills(), data_type)

@@ -38,6 +38,16 @@ TILI_VECTORISED static texture sample_texture(tili_numbers image, const uint8_t 
     return counts;
 }
 
+/* Nearest-neighbour warping repeats some pixels, and prediction pays the full price for each. */
+static bool has_costly_repeats(texture counts, tili_numbers image, size_t predicted_size)
+{
+    const double COSTLY_BITS = 20; /* for each fresh pixel */
+    const double fresh_share = (double)counts.fresh / counts.pixels;
+    return fresh_share <= 0.875 &&
+           8 * (double)predicted_size >
+               COSTLY_BITS * fresh_share * (double)(image.width * image.height);
+}
+
 static tili_buffer *begin_trial(tili_image_writer *writer, tili_image_coding coding)
 {
     writer->trial.size = 0;
@@ -102,6 +112,11 @@ tili_image_coding tili_put_image(tili_image_writer *writer, tili_numbers image,
     {
         tili_put_predicted(&writer->predicting, &writer->packer, image, holes, writer->effort,
                            begin_trial(writer, TILI_PREDICTED));
+        end_trial(writer, 1, out);
+    }
+    if (!has_patches && has_costly_repeats(counts, image, out->size))
+    {
+        tili_put_changes(writer, image, begin_trial(writer, TILI_CHANGES));
         end_trial(writer, 1, out);
     }
     if (!is_plain && writer->effort >= EFFORT_FOR_MODELS && counts.fresh <= counts.pixels / 2 &&

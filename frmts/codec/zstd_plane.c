@@ -6,24 +6,21 @@
 
 enum
 {
-    IS_SCALED = 1,
-    HAS_HOLES = 2,
+    HAS_HOLES = 2,  /* a flag beside the form */
     HOLES_SLACK = 8 /* tili_gather_flags reads this many at once */
 };
 
-static uint8_t *row_of(const tili_sample_plane *plane, size_t y)
+/* How numbers stand for samples. */
+typedef enum plane_form
 {
-    return plane->at + y * plane->stride;
-}
+    WORDS = 0,
+    SCALED = 1,
+    INDEXED = 4
+} plane_form;
 
-static uint8_t *sample_at(const tili_sample_plane *plane, size_t pixel)
+static unsigned image_count(plane_form form, tili_sample_type type)
 {
-    return row_of(plane, pixel / plane->width) + pixel % plane->width * plane->type.bytes;
-}
-
-static unsigned word_count(tili_sample_type type)
-{
-    return type.bytes == 8 ? 2 : 1;
+    return form == WORDS ? tili_word_count(type) : 1;
 }
 
 /* The first listed hole from `pixel` on, or `pixels`. */
@@ -55,7 +52,7 @@ static size_t pick_samples(const tili_sample_plane *plane, uint8_t *picked, size
     {
         phase += 0x9E3779B9U;
         const size_t pixel = (size_t)((uint64_t)phase * pixels >> 32);
-        const uint8_t *sample = sample_at(plane, pixel);
+        const uint8_t *sample = tili_plane_sample(plane, pixel);
         bool is_new = isfinite(tili_sample_value(sample, plane->type));
         for (size_t i = count - TILI_MIN(count, 4); is_new && i < count; i++)
             is_new = memcmp(picked + i * bytes, sample, bytes) != 0;
@@ -155,14 +152,14 @@ static void sort_holes(plane_job *job)
         hole = memchr(hole, 1, (size_t)(job->holes + pixels - hole));
         if (!hole)
             break;
-        const uint64_t bits =
-            tili_sample_bits(sample_at(plane, (size_t)(hole - job->holes)), plane->type.bytes);
+        const uint64_t bits = tili_sample_bits(
+            tili_plane_sample(plane, (size_t)(hole - job->holes)), plane->type.bytes);
         job->common = lead ? job->common : bits;
         lead = bits == job->common ? lead + 1 : lead - 1;
         hole += TILI_MIN(STEP, (size_t)(job->holes + pixels - hole));
     }
     for (size_t y = 0; job->has_holes && y < plane->height; y++)
-        job->listed += tili_sort_holes(row_of(plane, y), job->holes + y * plane->width,
+        job->listed += tili_sort_holes(tili_plane_row(plane, y), job->holes + y * plane->width,
                                        plane->width, plane->type.bytes, job->common);
 }
 
@@ -173,8 +170,8 @@ static bool apply_scale(plane_job *job, tili_scale scale, tili_tolerance toleran
     job->has_holes = false;
     for (size_t y = 0; y < plane->height; y++)
         job->has_holes |= tili_values_to_numbers(
-            row_of(plane, y), job->numbers + y * job->image.stride, job->holes + y * plane->width,
-            plane->width, plane->type, scale, tolerance);
+            tili_plane_row(plane, y), job->numbers + y * job->image.stride,
+            job->holes + y * plane->width, plane->width, plane->type, scale, tolerance);
     sort_holes(job);
     return job->listed <= plane->width * plane->height / (tolerance.max_error > 0 ? 6 : 64);
 }
@@ -199,7 +196,7 @@ static void find_nodata(plane_job *job, const uint8_t *nodata)
     const tili_sample_plane *plane = job->plane;
     job->has_holes = false;
     for (size_t y = 0; (nodata || plane->type.number == TILI_FLOAT) && y < plane->height; y++)
-        job->has_holes |= tili_find_nodata(row_of(plane, y), job->holes + y * plane->width,
+        job->has_holes |= tili_find_nodata(tili_plane_row(plane, y), job->holes + y * plane->width,
                                            plane->width, plane->type, nodata);
     sort_holes(job);
 }
@@ -211,13 +208,13 @@ static unsigned take_words(const plane_job *job, bool is_low_half)
     tili_word word = {plane->type, is_low_half, 0};
     uint32_t used = 0;
     for (size_t y = 0; y < plane->height && !(used & 1); y++)
-        used |= tili_words_in_use(row_of(plane, y),
+        used |= tili_words_in_use(tili_plane_row(plane, y),
                                   job->has_holes ? job->holes + y * plane->width : NULL,
                                   plane->width, word);
     word.shift = used ? tili_lowest_bit(used) : 0;
     for (size_t y = 0; y < plane->height; y++)
-        tili_words_to_numbers(row_of(plane, y), job->numbers + y * job->image.stride, plane->width,
-                              word);
+        tili_words_to_numbers(tili_plane_row(plane, y), job->numbers + y * job->image.stride,
+                              plane->width, word);
     return word.shift;
 }
 
@@ -236,7 +233,8 @@ static void put_holes(tili_plane_writer *writer, const plane_job *job, tili_buff
     for (size_t i = 0, pixel = 0; listed && i < job->listed; i++, pixel++)
     {
         pixel = next_listed(job->holes, pixel, pixels);
-        tili_store(listed + i * bytes, tili_sample_bits(sample_at(plane, pixel), (unsigned)bytes),
+        tili_store(listed + i * bytes,
+                   tili_sample_bits(tili_plane_sample(plane, pixel), (unsigned)bytes),
                    (unsigned)bytes);
     }
     if (listed)
@@ -251,6 +249,19 @@ static void put_scale(tili_scale scale, tili_buffer *out)
     tili_put_f64(out, scale.high);
 }
 
+/* Except for WORDS, this also sets the job's numbers. */
+static plane_form choose_form(tili_plane_writer *writer, plane_job *job, tili_plane_rules rules,
+                              tili_scale *scale, tili_buffer *out)
+{
+    if (choose_scale(job, rules, scale))
+        return SCALED;
+    find_nodata(job, rules.nodata);
+    return tili_make_table(&writer->table, job->plane, job->has_holes ? job->holes : NULL,
+                           job->numbers, job->image.stride, out)
+               ? INDEXED
+               : WORDS;
+}
+
 void tili_put_plane(tili_plane_writer *writer, const tili_sample_plane *plane,
                     tili_plane_rules rules, tili_buffer *out)
 {
@@ -262,27 +273,27 @@ void tili_put_plane(tili_plane_writer *writer, const tili_sample_plane *plane,
         return;
     memset(job.holes + pixels, 0, HOLES_SLACK);
     tili_scale scale = {0};
-    const bool is_scaled = choose_scale(&job, rules, &scale);
-    if (!is_scaled)
-        find_nodata(&job, rules.nodata);
-    const unsigned images = is_scaled ? 1 : word_count(plane->type);
+    const plane_form form = choose_form(writer, &job, rules, &scale, out);
+    const unsigned images = image_count(form, plane->type);
     unsigned shifts[2] = {0};
-    bool images_hold_all = !is_scaled; /* even the samples in holes */
+    bool images_hold_all = form != SCALED; /* even the samples in holes */
     for (unsigned i = 0; i < images; i++)
     {
-        shifts[i] = is_scaled ? 0 : take_words(&job, i == 1);
+        shifts[i] = form == WORDS ? take_words(&job, i == 1) : 0;
         const tili_image_coding coding = tili_put_image(
             &writer->images, job.image, job.has_holes ? job.holes : NULL, &writer->coded[i]);
         images_hold_all = images_hold_all && coding != TILI_PREDICTED && shifts[i] == 0;
     }
     const bool has_holes = job.has_holes && !images_hold_all;
-    tili_put(out, (is_scaled ? IS_SCALED : 0) | (has_holes ? HAS_HOLES : 0), 1);
+    tili_put(out, form | (has_holes ? HAS_HOLES : 0), 1);
     if (has_holes)
         put_holes(writer, &job, out);
     for (unsigned i = 0; i < images; i++)
     {
-        if (is_scaled)
+        if (form == SCALED)
             put_scale(scale, out);
+        else if (form == INDEXED)
+            tili_put_table(&writer->table, &writer->images.packer, plane->type, out);
         else
             tili_put(out, shifts[i], 1);
         tili_put_bytes(out, writer->coded[i].data, writer->coded[i].size);
@@ -293,6 +304,7 @@ void tili_put_plane(tili_plane_writer *writer, const tili_sample_plane *plane,
 void tili_plane_writer_free(tili_plane_writer *writer)
 {
     tili_image_writer_free(&writer->images);
+    tili_table_writer_free(&writer->table);
     tili_buffer_free(&writer->numbers);
     tili_buffer_free(&writer->holes);
     tili_buffer_free(&writer->coded[0]);
@@ -307,19 +319,27 @@ typedef struct plane_sink
     const tili_sample_plane *plane;
     tili_word word;
     tili_scale scale;
+    tili_sample_table table;
 } plane_sink;
 
 static void take_word_row(const tili_row_sink *rows, size_t y, const uint32_t *numbers)
 {
     const plane_sink *sink = (const plane_sink *)rows;
-    tili_numbers_to_words(numbers, row_of(sink->plane, y), rows->width, sink->word);
+    tili_numbers_to_words(numbers, tili_plane_row(sink->plane, y), rows->width, sink->word);
 }
 
 static void take_scaled_row(const tili_row_sink *rows, size_t y, const uint32_t *numbers)
 {
     const plane_sink *sink = (const plane_sink *)rows;
-    tili_numbers_to_values(numbers, row_of(sink->plane, y), rows->width, sink->plane->type,
+    tili_numbers_to_values(numbers, tili_plane_row(sink->plane, y), rows->width, sink->plane->type,
                            sink->scale);
+}
+
+static void take_indexed_row(const tili_row_sink *rows, size_t y, const uint32_t *numbers)
+{
+    const plane_sink *sink = (const plane_sink *)rows;
+    tili_look_up_samples(numbers, tili_plane_row(sink->plane, y), rows->width,
+                         sink->plane->type.bytes, sink->table);
 }
 
 static bool get_holes(tili_plane_reader *reader, tili_cursor *cursor,
@@ -348,11 +368,11 @@ static bool fill_holes(const tili_plane_reader *reader, const tili_sample_plane 
     const size_t pixels = plane->width * plane->height;
     const uint8_t *holes = reader->holes.data;
     for (size_t y = 0; y < plane->height; y++)
-        tili_fill_common_holes(row_of(plane, y), holes + y * plane->width, plane->width,
+        tili_fill_common_holes(tili_plane_row(plane, y), holes + y * plane->width, plane->width,
                                plane->type.bytes, common);
     tili_cursor listed = tili_cursor_on(tili_buffer_span(&reader->listed));
     for (size_t pixel = 0; (pixel = next_listed(holes, pixel, pixels)) < pixels; pixel++)
-        tili_set_sample_bits(sample_at(plane, pixel), plane->type.bytes,
+        tili_set_sample_bits(tili_plane_sample(plane, pixel), plane->type.bytes,
                              tili_get(&listed, plane->type.bytes));
     return (!listed.overrun && listed.left == 0) || tili_fail_zstd(err, "the samples in holes");
 }
@@ -370,29 +390,46 @@ static bool get_scale(tili_cursor *cursor, tili_sample_type type, tili_scale *sc
            low <= scale->low && scale->low <= scale->high && scale->high <= high;
 }
 
+/* Reads the fields that come before an image, and readies the sink for its rows. */
+static bool get_form(tili_plane_reader *reader, tili_cursor *cursor, plane_form form,
+                     plane_sink *sink, tili_error *err)
+{
+    const tili_sample_type type = sink->plane->type;
+    switch (form)
+    {
+        case WORDS:
+            sink->rows.take = take_word_row;
+            sink->word.shift = tili_get8(cursor);
+            return sink->word.shift <= 31 || tili_fail_zstd(err, "a plane's shift");
+        case SCALED:
+            sink->rows.take = take_scaled_row;
+            return get_scale(cursor, type, &sink->scale) || tili_fail_zstd(err, "a plane's scale");
+        case INDEXED:
+            sink->rows.take = take_indexed_row;
+            return tili_get_table(&reader->images.unpacker, cursor, type, &reader->table,
+                                  &sink->table, err);
+    }
+    return tili_fail_zstd(err, "a plane's flags");
+}
+
 bool tili_get_plane(tili_plane_reader *reader, tili_cursor *cursor, const tili_sample_plane *plane,
                     bool is_last, tili_error *err)
 {
-    const unsigned flags = tili_get8(cursor),
-                   images = flags & IS_SCALED ? 1 : word_count(plane->type);
+    const unsigned flags = tili_get8(cursor);
+    const plane_form form = flags & ~(unsigned)HAS_HOLES;
+    const unsigned images = image_count(form, plane->type);
     uint64_t common = 0;
-    if (flags > (IS_SCALED | HAS_HOLES))
-        return tili_fail_zstd(err, "a plane's flags");
     if (flags & HAS_HOLES && !get_holes(reader, cursor, plane, &common, err))
         return false;
     for (unsigned i = 0; i < images; i++)
     {
         plane_sink sink = {.rows = {plane->width, plane->height,
                                     flags & HAS_HOLES ? reader->holes.data : NULL,
-                                    is_last && i + 1 == images,
-                                    flags & IS_SCALED ? take_scaled_row : take_word_row},
+                                    is_last && i + 1 == images, NULL},
                            .plane = plane,
                            .word = {plane->type, i == 1, 0}};
-        sink.word.shift = flags & IS_SCALED ? 0 : tili_get8(cursor);
-        if (sink.word.shift > 31 ||
-            (flags & IS_SCALED && !get_scale(cursor, plane->type, &sink.scale)))
-            return tili_fail_zstd(err, "a plane's scale");
-        if (!tili_get_image(&reader->images, cursor, &sink.rows, err))
+        if (!get_form(reader, cursor, form, &sink, err) ||
+            !tili_get_image(&reader->images, cursor, &sink.rows, err))
             return false;
     }
     return !(flags & HAS_HOLES) || fill_holes(reader, plane, common, err);
@@ -403,4 +440,5 @@ void tili_plane_reader_free(tili_plane_reader *reader)
     tili_image_reader_free(&reader->images);
     tili_buffer_free(&reader->holes);
     tili_buffer_free(&reader->listed);
+    tili_buffer_free(&reader->table);
 }

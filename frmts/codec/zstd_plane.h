@@ -4,14 +4,7 @@
 #define TILI_CODEC_ZSTD_PLANE_H
 
 #include "codec/zstd_image.h"
-#include "codec/zstd_samples.h"
-
-typedef struct tili_sample_plane
-{
-    uint8_t *at; /* not changed by writing */
-    size_t width, height, stride;
-    tili_sample_type type;
-} tili_sample_plane;
+#include "codec/zstd_table.h"
 
 /* What the writer may change, and what it must not. */
 typedef struct tili_plane_rules
@@ -25,13 +18,14 @@ typedef struct tili_plane_rules
 typedef struct tili_plane_writer
 {
     tili_image_writer images;
+    tili_table_writer table;
     tili_buffer numbers, holes, coded[2];
 } tili_plane_writer;
 
 typedef struct tili_plane_reader
 {
     tili_image_reader images;
-    tili_buffer holes, listed;
+    tili_buffer holes, listed, table;
 } tili_plane_reader;
 
 void tili_plane_writer_free(tili_plane_writer *writer);

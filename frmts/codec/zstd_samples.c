@@ -217,6 +217,27 @@ TILI_VECTORISED void tili_numbers_to_words(const uint32_t *numbers, uint8_t *sam
     WITH_TYPE(type, numbers_to_words(numbers, samples, count, TYPE, word));
 }
 
+/* ---- Tables ---- */
+
+TILI_VECTORISED void tili_samples_to_bits(const uint8_t *samples, uint64_t *bits, size_t count,
+                                          unsigned bytes)
+{
+    WITH_BYTES(bytes, for (size_t i = 0; i < count; i++) bits[i] = load_bits(samples, i, BYTES));
+}
+
+TILI_SPECIALISED void look_up(const uint32_t *restrict numbers, uint8_t *restrict samples,
+                              size_t count, unsigned bytes, tili_sample_table table)
+{
+    for (size_t i = 0; i < count; i++)
+        store_bits(samples, i, bytes, table.bits[TILI_MIN(numbers[i], table.last)]);
+}
+
+void tili_look_up_samples(const uint32_t *numbers, uint8_t *samples, size_t count, unsigned bytes,
+                          tili_sample_table table)
+{
+    WITH_BYTES(bytes, look_up(numbers, samples, count, BYTES, table));
+}
+
 /* ---- Scales ---- */
 
 TILI_SPECIALISED double scaled(double number, tili_scale scale, bool divides)

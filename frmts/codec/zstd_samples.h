@@ -11,6 +11,23 @@ typedef struct tili_sample_type
     tili_number number; /* never TILI_COMPLEX */
 } tili_sample_type;
 
+typedef struct tili_sample_plane
+{
+    uint8_t *at; /* not changed by writing */
+    size_t width, height, stride;
+    tili_sample_type type;
+} tili_sample_plane;
+
+static inline uint8_t *tili_plane_row(const tili_sample_plane *plane, size_t y)
+{
+    return plane->at + y * plane->stride;
+}
+
+static inline uint8_t *tili_plane_sample(const tili_sample_plane *plane, size_t pixel)
+{
+    return tili_plane_row(plane, pixel / plane->width) + pixel % plane->width * plane->type.bytes;
+}
+
 /* The values in a map of holes. */
 enum
 {
@@ -35,6 +52,11 @@ typedef struct tili_word
     unsigned shift; /* low bits that are 0 in every word */
 } tili_word;
 
+static inline unsigned tili_word_count(tili_sample_type type)
+{
+    return type.bytes == 8 ? 2 : 1;
+}
+
 /* Returns all bits that are set in any word outside the holes, which may be NULL. */
 uint32_t tili_words_in_use(const uint8_t *samples, const uint8_t *holes, size_t count,
                            tili_word word);
@@ -42,6 +64,17 @@ void tili_words_to_numbers(const uint8_t *samples, uint32_t *numbers, size_t cou
 
 /* The high half of a sample must come before its low half. */
 void tili_numbers_to_words(const uint32_t *numbers, uint8_t *samples, size_t count, tili_word word);
+
+/* A number stands for the sample at that place, or for the last one. */
+typedef struct tili_sample_table
+{
+    const uint64_t *bits;
+    uint32_t last;
+} tili_sample_table;
+
+void tili_samples_to_bits(const uint8_t *samples, uint64_t *bits, size_t count, unsigned bytes);
+void tili_look_up_samples(const uint32_t *numbers, uint8_t *samples, size_t count, unsigned bytes,
+                          tili_sample_table table);
 
 /* A number n stands for n x multiplier / divisor, held within `low` and `high`. */
 typedef struct tili_scale
