@@ -78,6 +78,7 @@ DERIVED = {
     "wide ratio": lambda: ratio_of_bands("f8"),
     "decibels": lambda: np.log10(hills((256, 300)) + 1, dtype="f4"),
     "stretched": lambda: (hills((256, 300)) // 16 + jitter(40, (256, 300))).astype("u2") * 257,
+    "rasterised": lambda: np.sqrt(patches((256, 300)) + 2),
     "nearest": lambda: (jitter(2**22, (180, 210)) / 7).astype("f4")[
         np.ix_(*np.indices((2, 256))[1] * 7 // 10)
     ],

@@ -11,7 +11,8 @@ enum
     MOST_VALUES = 65536,
     MOST_PROBES = 512,
     LONGEST_SEARCH = 128,
-    PIXELS_PER_VALUE = 4 /* at least */
+    PIXELS_PER_VALUE = 4, /* at least */
+    PIXELS_PER_VALUE_IN_PATCHES = 64
 };
 
 void tili_table_writer_free(tili_table_writer *writer)
@@ -163,9 +164,13 @@ static bool number_row(value_set *set, size_t most, const uint64_t *row, size_t 
     return true;
 }
 
-static bool rank_samples(tili_table_writer *writer, const tili_sample_plane *plane, size_t most,
-                         uint32_t *numbers, size_t stride, tili_buffer *out)
+static bool rank_samples(tili_table_writer *writer, const tili_sample_plane *plane,
+                         size_t pixels_per_value, uint32_t *numbers, size_t stride,
+                         tili_buffer *out)
 {
+    const size_t most = TILI_MIN(plane->width * plane->height / pixels_per_value, MOST_VALUES);
+    if (most == 0)
+        return false;
     value_set set;
     uint64_t *row = tili_scratch(&writer->row, plane->width * sizeof *row, out);
     uint32_t *ranks = tili_scratch(&writer->ranks, most * sizeof *ranks, out);
@@ -219,11 +224,12 @@ bool tili_make_table(tili_table_writer *writer, const tili_sample_plane *plane,
     probes found;
     value_set seen;
     take_probes(plane, holes, &found);
-    const bool has_patches = found.count <= found.outside_holes / 5;
-    if (has_patches || !start_set(writer, found.count, &seen, out) ||
-        !has_gaps(plane, &found, &seen) ||
-        !rank_samples(writer, plane, TILI_MIN(pixels / PIXELS_PER_VALUE, MOST_VALUES), numbers,
-                      stride, out))
+    /* Patches have nothing to predict, but as two words their outlines would be coded twice. */
+    if (found.count <= found.outside_holes / 5)
+        return tili_word_count(plane->type) == 2 &&
+               rank_samples(writer, plane, PIXELS_PER_VALUE_IN_PATCHES, numbers, stride, out);
+    if (!start_set(writer, found.count, &seen, out) || !has_gaps(plane, &found, &seen) ||
+        !rank_samples(writer, plane, PIXELS_PER_VALUE, numbers, stride, out))
         return false;
     const double spent = (double)(writer->count * 8 * plane->type.bytes) / (double)pixels;
     return bits_saved(writer, plane, &found, numbers, stride) > spent + WORTH_SLOWER_READING;
