@@ -148,10 +148,19 @@ def segment(marker, payload):
     return u16(marker, len(payload) + 2) + payload
 
 
-def j2k(side=64, components=((7, 1, 1),), tile=None, before=b"", after=b"", precincts=b""):
+def j2k(
+    side=64,
+    components=((7, 1, 1),),
+    tile=None,
+    before=b"",
+    after=b"",
+    precincts=b"",
+    layers=1,
+    style=0,
+):
     sizes = u32(side, side, 0, 0, tile or side, tile or side, 0, 0)
     siz = segment(0xFF51, u16(0) + sizes + u16(len(components)) + u8(*sum(components, ())))
-    cod = segment(0xFF52, u8(len(precincts), 0, 0, 1, 0, 0, 4, 4, 0, 1) + precincts)
+    cod = segment(0xFF52, u8(len(precincts), 0, 0, layers, 0, 0, 4, 4, style, 1) + precincts)
     part = segment(0xFF90, u16(0) + u32(17) + u8(0, 1)) + u16(0xFF93) + bytes(3)
     main = before + siz + after + cod + segment(0xFF5C, b"\x40\x40")
     return u16(0xFF4F) + main + part + u16(0xFFD9)
@@ -175,6 +184,36 @@ def test_jpeg_2000_from_the_standard(out):
 def test_what_openjpeg_would_let_through(out, tile, message):
     with pytest.raises(RuntimeError, match=message):
         read_tile(out, "j2k1", [pixi(8)], tile)
+
+
+def test_a_marker_anywhere_in_htj2k_blocks_ends_no_process(out):
+    write(out, photo(64, 64)[0] // 64, COMPRESS="HTJ2K", LOSSLESS="YES", BLOCKSIZE=64)
+    heif = Heif.load(out)
+    [tile] = read_tili(heif, heif.primary_item).tiles
+    expected = open_tili(out).ReadAsArray()
+    assert (read_tile(out, "j2k1", [pixi(8)], tile) == expected).all()
+    refused = 0
+    for at in range(tile.index(u16(0xFF93)) + 2, len(tile) - 3):
+        try:
+            read_tile(out, "j2k1", [pixi(8)], tile[:at] + u16(0xFF91) + tile[at + 2 :])
+        except RuntimeError:
+            refused += 1
+    assert refused
+
+
+@pytest.mark.parametrize(
+    "more",
+    [{"layers": 2}, {"after": segment(0xFF53, u8(0, 0, 0, 4, 4, 0, 1))}],
+    ids=["layers", "classic blocks"],
+)
+def test_htj2k_that_openjpeg_2_5_0_cannot_take(out, more):
+    version = ctypes.CDLL("libopenjp2.so.7").opj_version
+    version.restype = ctypes.c_char_p
+    if version() != b"2.5.0":
+        pytest.skip("needs OpenJPEG 2.5.0")
+    assert (read_tile(out, "j2k1", [pixi(8)], j2k(style=0x40)) == 128).all()
+    with pytest.raises(RuntimeError, match=r"needs OpenJPEG 2\.5\.1"):
+        read_tile(out, "j2k1", [pixi(8)], j2k(style=0x40, **more))
 
 
 def test_one_subsampled_plane_of_three(out):

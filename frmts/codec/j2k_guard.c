@@ -9,7 +9,8 @@ enum
     COD = 0xFF52,
     COC = 0xFF53,
     SOT = 0xFF90,
-    SOD = 0xFF93
+    SOD = 0xFF93,
+    EOC_SIZE = 2
 };
 
 /* Each takes about 6 KB in OpenJPEG. */
@@ -22,6 +23,7 @@ typedef struct codestream
 {
     const tili_j2k_header *header;
     uint64_t size;
+    tili_j2k_traits *traits;
 } codestream;
 
 /* Those that OpenJPEG reads, without CBD, which would change the depth that SIZ gave. */
@@ -32,19 +34,11 @@ static bool is_known_segment(unsigned marker)
     return marker >> 8 == 0xFF && memchr(KNOWN, (uint8_t)marker, sizeof KNOWN);
 }
 
-/* T.800 A.6.1 and A.6.2. Each precinct needs at least one byte for its packet. */
-static bool check_precincts(const codestream *stream, unsigned marker, tili_cursor segment,
-                            tili_error *err)
+/* Each precinct needs at least one byte for its packet. */
+static bool check_precincts(const codestream *stream, unsigned levels, unsigned components,
+                            tili_cursor segment, tili_error *err)
 {
     const tili_j2k_header *header = stream->header;
-    if (marker == COC)
-        tili_get8(&segment);
-    if (!(tili_get8(&segment) & 1))
-        return true;
-    if (marker == COD)
-        tili_get32(&segment);
-    const unsigned levels = tili_get8(&segment);
-    tili_get32(&segment);
     uint64_t count = 0;
     for (unsigned level = 0; level <= levels && !segment.overrun; level++)
     {
@@ -52,8 +46,42 @@ static bool check_precincts(const codestream *stream, unsigned marker, tili_curs
         count += tili_ceil_div(header->tile_width, UINT64_C(1) << (halvings + (sizes & 15))) *
                  tili_ceil_div(header->tile_height, UINT64_C(1) << (halvings + (sizes >> 4)));
     }
-    return tili_mul(count, marker == COD ? header->format.channels : 1) <= stream->size ||
+    return tili_mul(count, components) <= stream->size ||
            tili_fail(err, TILI_DAMAGED, "the JPEG 2000 data is too short for its precincts");
+}
+
+/* T.800 A.6.1 and A.6.2. */
+static bool check_coding_style(const codestream *stream, unsigned marker, tili_cursor segment,
+                               tili_error *err)
+{
+    const unsigned HIGH_THROUGHPUT = 0x40; /* T.814 table A.3 */
+    if (marker == COC)
+        tili_get8(&segment);
+    const bool has_precincts = tili_get8(&segment) & 1;
+    if (marker == COD)
+    {
+        tili_get8(&segment);
+        stream->traits->has_layers |= tili_get16(&segment) > 1;
+        tili_get8(&segment);
+    }
+    const unsigned levels = tili_get8(&segment);
+    tili_get16(&segment);
+    const bool is_ht = tili_get8(&segment) & HIGH_THROUGHPUT;
+    stream->traits->has_ht_blocks |= is_ht;
+    stream->traits->has_classic_blocks |= !is_ht;
+    tili_get8(&segment);
+    return !has_precincts ||
+           check_precincts(stream, levels, marker == COD ? stream->header->format.channels : 1,
+                           segment, err);
+}
+
+/* T.800 A.1: in coded data, a byte of 0x8F or less follows each 0xFF. */
+static bool holds_marker(tili_span packets)
+{
+    bool found = packets.size && packets.data[packets.size - 1] == 0xFF;
+    for (size_t i = 1; i < packets.size; i++)
+        found |= (packets.data[i - 1] == 0xFF) & (packets.data[i] > 0x8F);
+    return found;
 }
 
 /* Stops behind the marker `last`. */
@@ -69,13 +97,13 @@ static bool check_segments(const codestream *stream, tili_cursor *cursor, unsign
             return tili_fail(err, TILI_UNSUPPORTED, "the JPEG 2000 marker %04X is not supported",
                              marker);
         if ((marker == COD || marker == COC) &&
-            !check_precincts(stream, marker, tili_cursor_on(segment), err))
+            !check_coding_style(stream, marker, tili_cursor_on(segment), err))
             return false;
     }
     return true;
 }
 
-/* T.800 A.4.2. A length of 0 takes all the rest. */
+/* T.800 A.4.2. A length of 0 takes all up to EOC. */
 static bool check_tile_part(const codestream *stream, tili_cursor *cursor, unsigned *tile,
                             tili_error *err)
 {
@@ -88,17 +116,23 @@ static bool check_tile_part(const codestream *stream, tili_cursor *cursor, unsig
     *tile = tili_get16(cursor);
     const uint32_t length = tili_get32(cursor);
     tili_get16(cursor);
-    tili_cursor part =
-        tili_cursor_on(tili_get_span(cursor, length ? length - SOT_SIZE : cursor->left));
-    return length == SOT_SIZE || check_segments(stream, &part, SOD, err);
+    const uint64_t size =
+        length ? length - SOT_SIZE : cursor->left - TILI_MIN(cursor->left, EOC_SIZE);
+    tili_cursor part = tili_cursor_on(tili_get_span(cursor, size));
+    if (length != SOT_SIZE && !check_segments(stream, &part, SOD, err))
+        return false;
+    stream->traits->has_markers_in_packets |= holds_marker(tili_get_span(&part, part.left));
+    return true;
 }
 
-bool tili_check_j2k_codestream(tili_span data, const tili_j2k_header *header, tili_error *err)
+bool tili_check_j2k_codestream(tili_span data, const tili_j2k_header *header,
+                               tili_j2k_traits *traits, tili_error *err)
 {
+    *traits = (tili_j2k_traits){0};
     if (tili_mul(header->tiles, header->format.channels) > MAX_TILE_COMPONENTS)
         return tili_fail(err, TILI_UNSUPPORTED,
                          "JPEG 2000 data with so many tiles of its own is not supported");
-    const codestream stream = {header, data.size};
+    const codestream stream = {header, data.size, traits};
     tili_cursor cursor = tili_cursor_on(data);
     tili_get16(&cursor);
     if (!check_segments(&stream, &cursor, SOT, err))

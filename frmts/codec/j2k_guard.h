@@ -8,7 +8,16 @@
 
 #include "codec/headers.h"
 
+/* What a codestream holds anywhere. */
+typedef struct tili_j2k_traits
+{
+    bool has_ht_blocks, has_classic_blocks;
+    bool has_layers;             /* more than one quality layer */
+    bool has_markers_in_packets; /* SOP, EPH or damage */
+} tili_j2k_traits;
+
 /* `header` is that of `data`, a whole codestream. */
-bool tili_check_j2k_codestream(tili_span data, const tili_j2k_header *header, tili_error *err);
+bool tili_check_j2k_codestream(tili_span data, const tili_j2k_header *header,
+                               tili_j2k_traits *traits, tili_error *err);
 
 #endif

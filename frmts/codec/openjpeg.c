@@ -88,6 +88,20 @@ static bool holds_ycbcr(const tili_coding *coding, const tili_j2k_header *header
            (coding->colour.known && coding->colour.matrix == TILI_MATRIX_GBR);
 }
 
+/* OpenJPEG 2.5.0 fails an assertion at a marker in an HT block, which two layers can also make
+ * between them. It overruns its memory if a classic block follows an HT one. */
+static bool check_ht_support(tili_j2k_traits traits, tili_error *err)
+{
+    if (!traits.has_ht_blocks || strcmp(opj_version(), "2.5.0") != 0)
+        return true;
+    if (traits.has_layers || traits.has_classic_blocks)
+        return tili_fail(err, TILI_UNSUPPORTED,
+                         "HTJ2K with quality layers or classic blocks needs OpenJPEG 2.5.1");
+    return !traits.has_markers_in_packets ||
+           tili_fail(err, TILI_DAMAGED,
+                     "the HTJ2K data is damaged, or has packet markers and needs OpenJPEG 2.5.1");
+}
+
 static bool run_decoder(session *job, tili_span data)
 {
     tili_cursor cursor = tili_cursor_on(data);
@@ -118,7 +132,9 @@ static bool decode(void *pixels, const tili_coding *coding, tili_buffer *data,
         format.channels > (coding->luma_only ? 3 : coding->format.channels))
         return tili_fail(err, TILI_DAMAGED,
                          "its JPEG 2000 header does not match what the file declares");
-    if (!tili_check_j2k_codestream(tili_buffer_span(data), &header, err))
+    tili_j2k_traits traits;
+    if (!tili_check_j2k_codestream(tili_buffer_span(data), &header, &traits, err) ||
+        !check_ht_support(traits, err))
         return false;
     const uint8_t *memory = tili_buffer_reset(
         pixels, (uint64_t)header.width * header.height * format.channels * format.bytes, err);
