@@ -73,9 +73,9 @@ def test_one_bad_tile_fails_only_its_reads(out, codec):
     np.testing.assert_array_equal(dataset.ReadAsArray(0, 0, 96, 32), expected[:, :32])
 
 
-def coded(path, pixels, codec):
+def coded(path, pixels, codec, **options):
     """The tiling of a file that has one tile."""
-    write(path, pixels, COMPRESS=codec, BLOCKSIZE=pixels.shape[-1])
+    write(path, pixels, COMPRESS=codec, BLOCKSIZE=pixels.shape[-1], **options)
     heif = Heif.load(path)
     return read_tili(heif, heif.primary_item)
 
@@ -187,9 +187,7 @@ def test_what_openjpeg_would_let_through(out, tile, message):
 
 
 def test_a_marker_anywhere_in_htj2k_blocks_ends_no_process(out):
-    write(out, photo(64, 64)[0] // 64, COMPRESS="HTJ2K", LOSSLESS="YES", BLOCKSIZE=64)
-    heif = Heif.load(out)
-    [tile] = read_tili(heif, heif.primary_item).tiles
+    [tile] = coded(out, photo(64, 64)[0] // 64, "HTJ2K", LOSSLESS="YES").tiles
     expected = open_tili(out).ReadAsArray()
     assert (read_tile(out, "j2k1", [pixi(8)], tile) == expected).all()
     refused = 0

@@ -86,7 +86,7 @@ DERIVED = {
 
 
 @pytest.mark.parametrize("name", DERIVED)
-def test_derived_rasters_are_smaller_than_any_cog(tmp_path, out, name):
+def test_derived_rasters_are_smaller_than_a_zstd_cog(tmp_path, out, name):
     source, cog = raster(DERIVED[name]()), tmp_path / "cog.tif"
     zstd(out, source, BLOCKSIZE=512)
     for predictor in "NO", "YES":

@@ -56,20 +56,20 @@ static bool check_coding_style(const codestream *stream, unsigned marker, tili_c
 {
     const unsigned HIGH_THROUGHPUT = 0x40; /* T.814 table A.3 */
     if (marker == COC)
-        tili_get8(&segment);
+        tili_get8(&segment); /* the component */
     const bool has_precincts = tili_get8(&segment) & 1;
     if (marker == COD)
     {
-        tili_get8(&segment);
+        tili_get8(&segment); /* the order of packets */
         stream->traits->has_layers |= tili_get16(&segment) > 1;
-        tili_get8(&segment);
+        tili_get8(&segment); /* the colour transform */
     }
     const unsigned levels = tili_get8(&segment);
-    tili_get16(&segment);
+    tili_get16(&segment); /* the size of blocks */
     const bool is_ht = tili_get8(&segment) & HIGH_THROUGHPUT;
     stream->traits->has_ht_blocks |= is_ht;
     stream->traits->has_classic_blocks |= !is_ht;
-    tili_get8(&segment);
+    tili_get8(&segment); /* the wavelet */
     return !has_precincts ||
            check_precincts(stream, levels, marker == COD ? stream->header->format.channels : 1,
                            segment, err);

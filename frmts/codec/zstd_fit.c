@@ -51,15 +51,13 @@ TILI_VECTORISED static void gather(const tili_strips *images, const sample *poin
     {
         const tili_tap tap = term < points->terms ? points->taps[term] : (tili_tap){0};
         float *restrict differences = term_of(points, term);
-        uint32_t phase = 0;
         for (size_t y = 1, point = 0; y <= rows; y++)
         {
             const uint32_t *neighbour = tili_tap_row(images, tap, y);
             const uint32_t *west = tili_tap_row(images, (tili_tap){tap.image, 0, -1, 0}, y);
             for (const size_t end = count * y / rows; point < end; point++)
             {
-                phase += 0x9E3779B9U; /* the golden ratio spreads points evenly */
-                const size_t at = (size_t)((uint64_t)phase * width >> 32) * TILI_LANES;
+                const size_t at = tili_spread_point(point, width) * TILI_LANES;
                 for (size_t lane = 0; lane < TILI_LANES; lane++)
                     differences[point * TILI_LANES + lane] =
                         (float)(int32_t)(neighbour[at + lane] - west[at + lane]);

@@ -10,6 +10,13 @@
 #define TILI_TAP_REACH ((size_t)2)
 #define TILI_MAX_TAPS 32
 
+/* Point `index` of a series below `range`. The golden ratio spreads them evenly. */
+static inline size_t tili_spread_point(size_t index, size_t range)
+{
+    const uint32_t phase = (uint32_t)(index + 1) * 0x9E3779B9U;
+    return (size_t)((uint64_t)phase * range >> 32);
+}
+
 /* A neighbour: in this image (0) or an earlier one, `up` rows above and `right` columns aside. */
 typedef struct tili_tap
 {

@@ -47,12 +47,9 @@ static size_t pick_samples(const tili_sample_plane *plane, uint8_t *picked, size
 {
     const size_t pixels = plane->width * plane->height, bytes = plane->type.bytes;
     size_t count = 0;
-    uint32_t phase = 0;
     for (size_t tries = 0; tries < 16 * most && count < most; tries++)
     {
-        phase += 0x9E3779B9U;
-        const size_t pixel = (size_t)((uint64_t)phase * pixels >> 32);
-        const uint8_t *sample = tili_plane_sample(plane, pixel);
+        const uint8_t *sample = tili_plane_sample(plane, tili_spread_point(tries, pixels));
         bool is_new = isfinite(tili_sample_value(sample, plane->type));
         for (size_t i = count - TILI_MIN(count, 4); is_new && i < count; i++)
             is_new = memcmp(picked + i * bytes, sample, bytes) != 0;
@@ -152,8 +149,7 @@ static void sort_holes(plane_job *job)
         hole = memchr(hole, 1, (size_t)(job->holes + pixels - hole));
         if (!hole)
             break;
-        const uint64_t bits = tili_sample_bits(
-            tili_plane_sample(plane, (size_t)(hole - job->holes)), plane->type.bytes);
+        const uint64_t bits = tili_plane_bits(plane, (size_t)(hole - job->holes));
         job->common = lead ? job->common : bits;
         lead = bits == job->common ? lead + 1 : lead - 1;
         hole += TILI_MIN(STEP, (size_t)(job->holes + pixels - hole));
@@ -233,9 +229,7 @@ static void put_holes(tili_plane_writer *writer, const plane_job *job, tili_buff
     for (size_t i = 0, pixel = 0; listed && i < job->listed; i++, pixel++)
     {
         pixel = next_listed(job->holes, pixel, pixels);
-        tili_store(listed + i * bytes,
-                   tili_sample_bits(tili_plane_sample(plane, pixel), (unsigned)bytes),
-                   (unsigned)bytes);
+        tili_store(listed + i * bytes, tili_plane_bits(plane, pixel), (unsigned)bytes);
     }
     if (listed)
         tili_put_stream(&writer->images.packer, tili_buffer_span(&writer->images.first), 1, out);

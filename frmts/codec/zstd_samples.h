@@ -41,6 +41,11 @@ uint64_t tili_sample_bits(const uint8_t *sample, unsigned bytes);
 void tili_set_sample_bits(uint8_t *sample, unsigned bytes, uint64_t bits);
 double tili_sample_value(const uint8_t *sample, tili_sample_type type);
 
+static inline uint64_t tili_plane_bits(const tili_sample_plane *plane, size_t pixel)
+{
+    return tili_sample_bits(tili_plane_sample(plane, pixel), plane->type.bytes);
+}
+
 /* The values that a scale may give in this type. */
 void tili_scale_range(tili_sample_type type, double *low, double *high);
 

@@ -3,6 +3,8 @@
  * spend bits on the gaps between them, which the ranks of the values do not have. */
 #include "codec/zstd_table.h"
 
+#include "codec/zstd_fit.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -82,27 +84,21 @@ typedef struct probes
     unsigned shift; /* low bits that are 0 in all of them */
 } probes;
 
-static uint64_t bits_at(const tili_sample_plane *plane, size_t pixel)
-{
-    return tili_sample_bits(tili_plane_sample(plane, pixel), plane->type.bytes);
-}
-
 static void take_probes(const tili_sample_plane *plane, const uint8_t *holes, probes *found)
 {
     const size_t width = plane->width, pixels = width * plane->height;
     uint64_t used = 0;
-    uint32_t phase = 0;
     found->count = found->outside_holes = 0;
     found->tried = TILI_MIN(MOST_PROBES, pixels / 4);
     for (size_t i = 0; i < found->tried; i++)
     {
-        phase += 0x9E3779B9U;
-        const size_t pixel = (size_t)((uint64_t)phase * pixels >> 32);
+        const size_t pixel = tili_spread_point(i, pixels);
         if (pixel <= width || (holes && (holes[pixel] || holes[pixel - 1])))
             continue;
         found->outside_holes++;
-        const uint64_t bits = bits_at(plane, pixel);
-        if (bits == bits_at(plane, pixel - 1) || bits == bits_at(plane, pixel - width))
+        const uint64_t bits = tili_plane_bits(plane, pixel);
+        if (bits == tili_plane_bits(plane, pixel - 1) ||
+            bits == tili_plane_bits(plane, pixel - width))
             continue;
         found->pixels[found->count++] = pixel;
         used |= bits;
@@ -116,7 +112,7 @@ static bool has_gaps(const tili_sample_plane *plane, const probes *found, value_
     size_t same = 0, next = 0;
     for (size_t i = 0; i < found->count; i++)
     {
-        const uint64_t bits = bits_at(plane, found->pixels[i]);
+        const uint64_t bits = tili_plane_bits(plane, found->pixels[i]);
         const uint32_t *above = slot_for(seen, bits + ((uint64_t)1 << found->shift));
         uint32_t *slot = slot_for(seen, bits);
         if (!slot || !above)
